@@ -28,6 +28,7 @@ class Standing:
     pauses_per_session: float
     pilot_changes_per_session: float
     billed_peak_kw: float  # the highest mean that a demand charge is billed on
+    stranded_share: float | None = None  # unknown for runs that were stored without it
 
     @property
     def charging_bill(self) -> float:
@@ -61,9 +62,15 @@ def compare(runs: Iterable[Mapping[str, Any]]) -> list[Standing]:
                 _per_session(own, "pauses_per_session"),
                 _per_session(own, "pilot_changes_per_session"),
                 float(own.billed_peaks_kw.map(lambda peaks: max(peaks, default=0)).mean()),
+                _stranded_share(own),
             )
         )
     return standings
+
+
+def _stranded_share(months: pd.DataFrame) -> float | None:
+    is_known = "stranded_share" in months and months.stranded_share.notna().all()
+    return _per_session(months, "stranded_share") if is_known else None
 
 
 def _per_session(months: pd.DataFrame, column: str) -> float:

@@ -13,6 +13,8 @@ from evdata.unix_time import local_times
 from sim.month import Month, Trace
 
 SERVED_SHARE = 0.9
+STRANDED_SHARE = 0.5
+STRANDED_SHORT_KWH = 1.0  # missing half of a tiny top-up strands nobody
 _FULL_KWH = 0.001
 _CAP_TOLERANCE_KW = 0.01
 
@@ -68,6 +70,7 @@ def measure(month: Month, strategy: str, trace: Trace) -> Run:
         "steps_over_cap": int(over_cap.sum()),
         "guarantees_missed": int((sessions.guarantee_short_kwh > 0).sum()),
         "guarantees_flagged": len(trace.guarantees_flagged),
+        "stranded_share": _mean(is_stranded(sessions), 0.0),
     }
     if trace.failures:
         summary["first_failure"] = trace.failures[0]
@@ -87,6 +90,12 @@ def measure(month: Month, strategy: str, trace: Trace) -> Run:
     )
     sessions = sessions.round(dict.fromkeys(sessions.select_dtypes("float"), 4))
     return Run(summary, sessions, _pilot_table(month, trace, times), load)
+
+
+def is_stranded(sessions: pd.DataFrame) -> pd.Series:
+    """Mark the sessions that left with under half of their need, and more than 1 kWh short."""
+    need_kwh, got_kwh = sessions.need_kwh, sessions.delivered_kwh
+    return (got_kwh < STRANDED_SHARE * need_kwh) & (need_kwh - got_kwh > STRANDED_SHORT_KWH)
 
 
 def _mean(values: pd.Series, if_empty: float) -> float:

@@ -7,6 +7,7 @@ from ampwise.kinds import Kind
 from ampwise.report.page import Table
 from ampwise.report.replay import replay_page
 from ampwise.report.replay.opening import caveats
+from ampwise.report.style import percent
 from sim.comparison import compare
 from sim.results import summarise, write_results
 from sim.runner import Results, run_replay
@@ -24,6 +25,7 @@ def _table(results: Results) -> Table:
         "peak\nkW",
         "energy\ndelivered",
         "sessions\nserved",
+        "sessions\nstranded",
         "overloaded\nsteps",
     ]
     rows = [
@@ -35,6 +37,7 @@ def _table(results: Results) -> Table:
             f"{row.peak_kw:,.1f}",
             f"{row.delivered_share:.1%}",
             f"{row.served_90_share:.1%}",
+            percent(row.stranded_share, 1),
             f"{row.overloaded_steps:,}",
         ]
         for row in compare(run.summary for run in results.runs)
@@ -58,6 +61,7 @@ KIND = Kind(
     plotted={
         "delivered_share": "Energy delivered",
         "served_90_share": "Sessions served",
+        "stranded_share": "Sessions stranded",
         "profit": "Profit a month",
         "peak_kw": "Peak, kW",
         "overloaded_steps": "Overloaded steps",

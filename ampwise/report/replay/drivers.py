@@ -8,8 +8,10 @@ import pandas as pd
 
 from ampwise.report.page import Block, Chart, Section, Table
 from ampwise.report.replay.story import BASELINE, Story
+from ampwise.report.style import percent
+from evdata.log import count
 from sim.comparison import Standing
-from sim.metrics import SERVED_SHARE
+from sim.metrics import SERVED_SHARE, STRANDED_SHARE, STRANDED_SHORT_KWH, is_stranded
 
 _CURVE_POINTS = 1000
 _WORST_SESSIONS = 15
@@ -19,10 +21,12 @@ def drivers_section(story: Story) -> Section:
     sessions = {s.strategy: _sessions(story, s.strategy) for s in story.standings}
     own = sessions[story.featured.strategy]
     short = int((own.met < SERVED_SHARE).sum())
+    stranded = count(int(is_stranded(own).sum()), "session")
     blocks: list[Block] = [
         f"A session is served when it gets at least {SERVED_SHARE:.0%} of its need. Under "
         f"{story.featured.strategy}, {short:,} of the {len(own):,} sessions that needed energy "
-        "got less.",
+        f"got less. A session is stranded when it leaves with under {STRANDED_SHARE:.0%} of its "
+        f"need and more than {STRANDED_SHORT_KWH:g} kWh short. That happened to {stranded}.",
         Chart(_curves(story, sessions), "Every session, from the worst served to the best.", 340),
         _table(story),
     ]
@@ -81,6 +85,7 @@ def _table(story: Story) -> Table:
         "Strategy": lambda s: story.label(s.strategy),
         "Energy delivered": lambda s: f"{s.delivered_share:.1%}",
         "Sessions served": lambda s: f"{s.served_90_share:.1%}",
+        "Sessions stranded": lambda s: percent(s.stranded_share, 1),
         "Pauses a session": lambda s: f"{s.pauses_per_session:.1f}",
         "Changes of current a session": lambda s: f"{s.pilot_changes_per_session:.1f}",
         "Overloaded steps": lambda s: f"{s.overloaded_steps:,}",
