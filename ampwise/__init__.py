@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from controller.strategies.base import Situation as Situation
     from controller.strategies.base import Strategy as Strategy
     from controller.strategies.risk_aware import RiskAware as RiskAware
+    from controller.strategies.static_cap import StaticCap as StaticCap
     from controller.visit import Visit as Visit
     from evdata.errors import InputError as InputError
     from evdata.sessions import read_sessions as read_sessions
@@ -49,6 +50,7 @@ _NAMES_BY_MODULE = {
     "controller.state": ("dump_state", "restore_state"),
     "controller.strategies.base": ("Situation", "Strategy"),
     "controller.strategies.risk_aware": ("RiskAware",),
+    "controller.strategies.static_cap": ("StaticCap",),
     "controller.visit": ("Visit",),
     "evdata.errors": ("InputError",),
     "evdata.sessions": ("read_sessions",),

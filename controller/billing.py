@@ -36,21 +36,37 @@ def step_prices(tariff: Tariff, edges_s: Floats) -> Floats:
 
 def bill(tariff: Tariff, period: BillingPeriod, edges_s: Floats, net_kw: Floats) -> Bill:
     """Bill a load, given between `edges_s`, to one period. A run's overhang counts toward it."""
+    billed_kw = billed_peaks_kw(tariff, period, edges_s, net_kw)
+    charges = tuple(
+        peak_kw * tariff.demand_price(charge, period)
+        for peak_kw, charge in zip(billed_kw, tariff.demand, strict=True)
+    )
+    energy_cost = float(energy_costs(tariff, edges_s, net_kw))
+    return Bill(energy_cost, billed_kw, charges, tariff.fixed_per_month)
+
+
+def energy_costs(tariff: Tariff, edges_s: Floats, net_kw: Floats) -> Floats:
+    """The cost of a load's energy, or of each row's in a table of loads."""
     kwh = net_kw * np.diff(edges_s) / 3600
     prices = step_prices(tariff, edges_s)
     if tariff.export_price_per_kwh is not None:
         prices = np.where(kwh < 0, np.minimum(prices, tariff.export_price_per_kwh), prices)
+    return (kwh * prices).sum(axis=-1)
 
-    total_kwh = np.concatenate([[0], kwh.cumsum()])
-    billed_kw, charges = [], []
+
+def billed_peaks_kw(
+    tariff: Tariff, period: BillingPeriod, edges_s: Floats, net_kw: Floats
+) -> tuple[float, ...]:
+    """For each demand charge, the highest mean load among the windows that it applies to."""
+    total_kwh = np.concatenate([[0], (net_kw * np.diff(edges_s) / 3600).cumsum()])
+    peaks_kw = []
     for charge in tariff.demand:
         window_s = charge.window_minutes * 60
         windows_s = np.arange(period.start.timestamp(), edges_s[-1] + window_s, window_s)
         mean_kw = np.diff(np.interp(windows_s, edges_s, total_kwh)) * 3600 / window_s
-        peak_kw = mean_kw[tariff.demand_applies(charge, windows_s[:-1])].max(initial=0)
-        billed_kw.append(float(peak_kw))
-        charges.append(float(peak_kw) * tariff.demand_price(charge, period))
-    return Bill(float(kwh @ prices), tuple(billed_kw), tuple(charges), tariff.fixed_per_month)
+        applies = tariff.demand_applies(charge, windows_s[:-1])
+        peaks_kw.append(float(mean_kw[applies].max(initial=0)))
+    return tuple(peaks_kw)
 
 
 class Rates:

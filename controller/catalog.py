@@ -3,6 +3,7 @@
 `hub` is not among them: it needs a DC site's readings, and only `fastcharge-hub` scenarios run it.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +12,7 @@ from controller.strategies import rules
 from controller.strategies.asa import Asa
 from controller.strategies.base import Strategy
 from controller.strategies.risk_aware import RiskAware
+from controller.strategies.static_cap import STATIC_CAP, StaticCap
 from controller.utilities import Weights
 
 TRUTH = "true"  # in place of a predictor: the real stay and need, which only a simulator has
@@ -18,12 +20,13 @@ TRUTH = "true"  # in place of a predictor: the real stay and need, which only a 
 
 @dataclass(frozen=True, slots=True)
 class Settings:
-    """ASA's, with a peak hint per demand charge, and the arguments of `RiskAware`."""
+    """ASA's, with a peak hint per demand charge, the arguments of `RiskAware`, and a static cap."""
 
     weights: Weights = field(default_factory=Weights)
     peak_hints_kw: tuple[float, ...] = ()
     deadline_s: float = 5.0
     risk_aware: Mapping[str, Any] = field(default_factory=dict)
+    static_cap_kw: float = math.inf
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,5 +51,6 @@ STRATEGIES = {
     "asa-feedback-stated": _asa("stated", feedback=True),
     "asa-ml": _asa("xgboost", feedback=False),
     "asa-feedback-ml": _asa("xgboost", feedback=True),
+    STATIC_CAP: Entry(lambda s: StaticCap(s.static_cap_kw), "stated"),
     "risk-aware": Entry(lambda s: RiskAware(**s.risk_aware), "default"),
 }

@@ -15,7 +15,11 @@ tariff:
 
 months: [2019-10]  # May to December 2019 are there; earlier months are the history
 pilots: real  # only the currents that each charger accepts
-strategies: [uncontrolled, equal-share, asa-stated, asa-feedback-ml, risk-aware, optimum]
+strategies: [uncontrolled, equal-share, asa-stated, asa-feedback-ml, static-cap, risk-aware, optimum]
+
+# Left alone, static-cap's cap is picked from earlier months.
+# static_cap:
+#   cap_kw: 40
 
 # Left alone, risk-aware aims for at least 95% of the energy, and more where that is cheap.
 # risk_aware:

@@ -19,6 +19,8 @@ class TakesExtraStrategies(BaseModel):
     """For the schema of a kind of scenario that has a list of `strategies`."""
 
     built_in_strategies: ClassVar[Collection[str]]
+    # Names that were free in an earlier release. Programs may use them, so theirs win.
+    replaceable_strategies: ClassVar[Collection[str]] = ()
     _extra: dict[str, Strategy] = PrivateAttr(default_factory=dict)
 
     def with_strategies(self, extra: Mapping[str, Strategy]) -> Self:
@@ -28,12 +30,16 @@ class TakesExtraStrategies(BaseModel):
                     f"{name!r} cannot name a strategy. Use up to 40 small letters, digits and "
                     "dashes, as in 'my-rule-2'."
                 )
-            if name in self.built_in_strategies:
+            if name in self.built_in_strategies and name not in self.replaceable_strategies:
                 raise InputError(f"'{name}' is a built-in strategy. Give yours another name.")
             check_strategy(strategy, name)
-        scenario = self.model_copy(update={"strategies": [*dict(self)["strategies"], *extra]})
+        kept = [name for name in dict(self)["strategies"] if name not in extra]
+        scenario = self.model_copy(update={"strategies": [*kept, *extra]})
         scenario._extra = deepcopy(self._extra | dict(extra))
         return scenario
+
+    def is_extra(self, name: str) -> bool:
+        return name in self._extra
 
     def extra_strategy(self, name: str) -> Strategy | None:
         """A copy, so that no run starts with what another has learned."""

@@ -1,5 +1,7 @@
 """The units of work in a run. Each can go to another process."""
 
+import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -8,7 +10,9 @@ from threadpoolctl import threadpool_limits
 from controller.catalog import STRATEGIES, TRUTH
 from controller.core import Controller
 from controller.other_load import RECENT_S
+from controller.strategies.static_cap import STATIC_CAP, StaticCap
 from sim.acn.replay import replay
+from sim.cap_choice import pick_cap_kw
 from sim.metrics import Run, measure
 from sim.month import Month
 from sim.optimum import optimum
@@ -23,7 +27,10 @@ def run_month(
         if strategy == OPTIMUM:
             return measure(month, strategy, optimum(month))
         controller = build_controller(scenario, month, strategy, peak_hints_kw)
-        return measure(month, strategy, replay(month, controller))
+        run = measure(month, strategy, replay(month, controller))
+        if isinstance(policy := controller.strategy, StaticCap):
+            run.summary["static_cap_kw"] = policy.cap_kw if policy.cap_kw < math.inf else None
+        return run
 
 
 def build_controller(
@@ -33,8 +40,10 @@ def build_controller(
     if (extra := scenario.extra_strategy(strategy)) is not None:
         policy, model = extra, extra.predictor_name
     else:
-        entry = STRATEGIES[strategy]
-        policy = entry.build(scenario.settings(peak_hints_kw))
+        entry, settings = STRATEGIES[strategy], scenario.settings(peak_hints_kw)
+        if strategy == STATIC_CAP and scenario.static_cap.cap_kw == "auto":
+            settings = replace(settings, static_cap_kw=pick_cap_kw(month))
+        policy = entry.build(settings)
         model = scenario.predictors.models.get(strategy, entry.predictor)
     predictor = Oracle(month) if model == TRUTH else scenario.predictors.build(model, scenario.site)
     # A bug in a user's strategy stops the run. Otherwise equal sharing would pass for its result.

@@ -5,6 +5,8 @@ from concurrent.futures import Executor, Future
 from dataclasses import dataclass
 
 from controller.catalog import STRATEGIES
+from controller.strategies.static_cap import STATIC_CAP
+from sim.cap_choice import months_to_pick_from
 from sim.hints import earlier_months, mean_peaks_kw, optimal_peaks_kw
 from sim.jobs import run_month
 from sim.metrics import Run
@@ -35,6 +37,8 @@ def run_replay(scenario: Scenario, jobs: int = 1, progress: Progress | None = No
         for month in months
         if month.history.empty
     ]
+    if scenario.runs_built_in(STATIC_CAP) and scenario.static_cap.cap_kw == "auto":
+        warnings += [_no_cap_warning(month) for month in months if not months_to_pick_from(month)]
     hinted = [s for s in scenario.strategies if s in STRATEGIES and STRATEGIES[s].takes_peak_hint]
     earlier: dict[str, list[Month]] = {month.name: [] for month in months}
     if hinted and scenario.asa.peak_hint_kw == "auto" and world.tariff.demand:
@@ -48,8 +52,8 @@ def run_replay(scenario: Scenario, jobs: int = 1, progress: Progress | None = No
         peaks = {k: submit(f"peak hint {k[0]}", optimal_peaks_kw, m) for k, m in pasts.items()}
         futures, hints_kw = {}, {}
         # A user's own go first, so that a bug shows early. Those that wait for a hint go last.
-        built_in = scenario.built_in_strategies
-        for strategy in sorted(scenario.strategies, key=lambda s: (s in hinted, s in built_in)):
+        built_in = scenario.runs_built_in
+        for strategy in sorted(scenario.strategies, key=lambda s: (s in hinted, built_in(s))):
             for month in months:
                 if strategy in hinted:
                     found = [peaks[m.name, len(m.sessions)].result() for m in earlier[month.name]]
@@ -67,6 +71,16 @@ def run_replay(scenario: Scenario, jobs: int = 1, progress: Progress | None = No
             cause = summary["first_failure"]
             warnings.append(f"{name}: {failures:,} steps fell back to an equal share ({cause})")
     return Results(scenario, world, runs, warnings, hints_kw)
+
+
+def _no_cap_warning(month: Month) -> str:
+    lacking = "earlier sessions"
+    if month.history.energy_kwh.any():
+        lacking = "recent sessions with readings of the building and solar"
+    return (
+        f"{month.name}: {STATIC_CAP} runs with no cap, as there are no {lacking} to pick one from. "
+        "Set static_cap.cap_kw to give it one."
+    )
 
 
 class _Submitter:

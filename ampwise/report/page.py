@@ -93,6 +93,7 @@ class Page:
     sections: Sequence[Section] = ()
     subtitle: str = ""
     notices: Sequence[str] = ()
+    finding: str = ""  # a paragraph under the headlines
 
 
 def chart_text(text: object) -> str:

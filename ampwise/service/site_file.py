@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from ampwise.service.ocpp.settings import OcppSection
 from controller.catalog import STRATEGIES, TRUTH
 from controller.core import Controller
+from controller.strategies.static_cap import STATIC_CAP
 from controller.strategies.tracking import Tracking
 from evdata.errors import InputError
 from evdata.log import Log, quote
@@ -80,6 +81,11 @@ class SiteFile(ControlSections):
             raise ValueError(
                 f"strategy: '{self.strategy}' would overload the wiring. Use equal-share, or set "
                 "service.shadow to control nothing."
+            )
+        if self.strategy == STATIC_CAP and self.static_cap.cap_kw == "auto":
+            raise ValueError(
+                f"strategy: '{STATIC_CAP}' needs a number in static_cap.cap_kw, since only a "
+                "replay can pick one. Give your own, or the one in the report of `ampwise run`."
             )
         if self.ocpp.chargers:
             self.ocpp.all_chargers(self.site.build(real_pilots=False).index_of)

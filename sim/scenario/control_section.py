@@ -1,5 +1,6 @@
 """The sections that tune strategies and predictors."""
 
+import math
 from dataclasses import asdict
 from typing import Annotated, Literal
 
@@ -48,6 +49,11 @@ class RiskAwareSection(Section):
     """What a kg of CO2 counts for in the plan. It needs emission rates, and is not billed."""
 
 
+class StaticCapSection(Section):
+    cap_kw: NotNegative | Literal["auto"] = "auto"
+    """The net load that `static-cap` keeps under. `auto`: picked from earlier months."""
+
+
 class PredictorsSection(Section):
     models: dict[ControllerName, PredictorName] = Field(default_factory=dict)
     """A predictor for any strategy, in place of its own."""
@@ -65,6 +71,7 @@ class ControlSections(Section):
 
     risk_aware: RiskAwareSection = RiskAwareSection()
     asa: AsaSection = AsaSection()
+    static_cap: StaticCapSection = StaticCapSection()
     predictors: PredictorsSection = PredictorsSection()
     deadline_seconds: Positive = 5.0
     """A solve that takes longer is given up, and cars share equally for that step."""
@@ -72,4 +79,5 @@ class ControlSections(Section):
     def settings(self, peak_hints_kw: tuple[float, ...]) -> Settings:
         weights = Weights(**self.asa.weights.model_dump())
         risk_aware = self.risk_aware.model_dump() | {"deadline_seconds": self.deadline_seconds}
-        return Settings(weights, peak_hints_kw, self.deadline_seconds, risk_aware)
+        cap_kw = math.inf if self.static_cap.cap_kw == "auto" else self.static_cap.cap_kw
+        return Settings(weights, peak_hints_kw, self.deadline_seconds, risk_aware, cap_kw)

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from controller.catalog import STRATEGIES
+from controller.strategies.static_cap import STATIC_CAP
 from sim.extra_strategies import TakesExtraStrategies
 from sim.scenario.caps_section import CapSection
 from sim.scenario.cars_section import CarSection, GuaranteeSection
@@ -46,6 +47,7 @@ Strategies = Annotated[
 
 class Scenario(ControlSections, TakesExtraStrategies):
     built_in_strategies = _BUILT_IN
+    replaceable_strategies = (STATIC_CAP,)
 
     format: Literal[1] = 1
     """The version of this file's format."""
@@ -83,6 +85,10 @@ class Scenario(ControlSections, TakesExtraStrategies):
     """How often pilots are set."""
     sweep: dict[str, Any] = Field(default_factory=dict)
     """For `ampwise sweep`: key paths, each with the values to try."""
+
+    def runs_built_in(self, strategy: str) -> bool:
+        """Whether it is listed, and no strategy of the user's has taken its name."""
+        return strategy in self.strategies and not self.is_extra(strategy)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -38,13 +38,14 @@ def is_allowed(allowed, pilot_a):
 CONTROLLED = ["equal-share", "fcfs", "edf", "llf", "asa-stated", "asa-feedback-ml", "risk-aware"]
 
 
-@pytest.mark.parametrize("name", [*CONTROLLED, "reckless"])
+@pytest.mark.parametrize("name", [*CONTROLLED, "static-cap", "reckless"])
 def test_random_sites_are_never_overloaded(name):
     offered_a = 0
     for seed in range(20):
         rng = np.random.default_rng(seed)
         a_site = random_site(rng)
-        strategy = Reckless(rng) if name == "reckless" else STRATEGIES[name].build(Settings())
+        settings = Settings(static_cap_kw=seed)
+        strategy = Reckless(rng) if name == "reckless" else STRATEGIES[name].build(settings)
         told = Told({f"car{i}": rng.uniform([0.2, 1], [9, 40]) for i in range(12)}, doubt=0.3)
         controller = Controller(a_site, tariff(demand=seed % 3), strategy, told)
         cars = {i: car(i) for i in range(len(a_site.chargers))}

@@ -16,6 +16,7 @@ SAMPLES = Path(__file__).parent / "samples"
 SITE = f"site.csv --timezone {ZONE}"
 COMMANDS = {
     "run": f"run {SAMPLES}/scenario-1.yaml --jobs 1",
+    "run cap": f"run {SAMPLES}/scenario-1.yaml --jobs 1 --strategies static-cap",
     "run hub": f"run {SAMPLES}/hub-1.yaml --jobs 1",
     "run fleet": f"run {SAMPLES}/fleet-1.yaml",
     "sweep": f"sweep {SAMPLES}/scenario-1.yaml --jobs 1",

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 
 from ampwise.report.page import Block, Bullets, Facts, Section, Table
+from ampwise.report.replay.rival import describe_cap
 from ampwise.report.replay.story import DEFAULT, Story
 from ampwise.report.replay.tariff_words import describe_tariff
 from evdata.log import count
@@ -25,19 +26,21 @@ _STRATEGIES = {
     "asa-feedback-stated": "Plans on what drivers state, and corrects it as sessions go on.",
     "asa-ml": "Plans for profit on one prediction for each car.",
     "asa-feedback-ml": "Plans on one prediction for each car, and corrects it as sessions go on.",
+    "static-cap": "One cap on the site's load, shared equally, with no prediction.",
     "risk-aware": "Plans for profit over the range of stays and needs that the past suggests.",
     "optimum": "The most that could be earned, knowing the whole month, with ideal batteries.",
 }
 
 
 def assumptions_section(story: Story) -> Section:
-    files = files_of(story.scenario)
+    scenario = story.scenario
+    files = files_of(scenario)
     blocks: list[Block] = [Facts(list(_facts(story)))]
     if warnings := story.results.warnings:
         blocks += ["Warnings from this run:", Bullets(without_folders(warnings, files))]
     named = [
-        [name, _STRATEGIES.get(name) or story.scenario.describe_extra(name)]
-        for name in story.scenario.strategies
+        [name, scenario.describe_extra(name) if scenario.is_extra(name) else _STRATEGIES[name]]
+        for name in scenario.strategies
     ]
     blocks.append(Table(["Strategy", "What it does"], named, "The strategies", 2, folded=True))
     if notes := without_folders(story.world.notes, files):
@@ -70,6 +73,8 @@ def _facts(story: Story) -> Iterator[tuple[str, str]]:
         yield "Site caps", _lines(f"{cap.max_kw:g} kW, {_times(cap)}" for cap in scenario.caps)
     if scenario.guarantees:
         yield "Guarantees", _lines(map(_guarantee, scenario.guarantees))
+    if story.has_static_cap:
+        yield "Static cap", describe_cap(story)
     yield "Control", _control(story)
     yield "Not counted", "The cost of equipment and software, and losses in cables and cars."
 

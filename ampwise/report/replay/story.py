@@ -4,6 +4,7 @@ import pandas as pd
 
 from ampwise.report.style import GREY, INK, PALETTE, money
 from controller.risk.learner import BALANCED_LEVEL
+from controller.strategies.static_cap import STATIC_CAP
 from sim.comparison import compare
 from sim.metrics import Run
 from sim.runner import Results
@@ -14,7 +15,10 @@ _NETWORK_NAMES = {"jpl": "JPL", "caltech": "Caltech", "office001": "Office 001"}
 
 
 class Story:
-    """`featured` is the strategy that the report recommends; `baseline` is uncontrolled."""
+    """`featured` is the strategy that the report recommends; `baseline` is uncontrolled.
+
+    `rival` is the built-in static cap, if it ran and is not the featured strategy itself.
+    """
 
     def __init__(self, results: Results) -> None:
         self.results = results
@@ -25,6 +29,9 @@ class Story:
         best = max(usable or self.standings, key=lambda s: (s.strategy != BASELINE, s.profit))
         self.featured = by_name.get(DEFAULT, best)
         self.baseline = by_name.get(BASELINE) if self.featured.strategy != BASELINE else None
+        self.has_static_cap = self.scenario.runs_built_in(STATIC_CAP)
+        is_rival = self.has_static_cap and self.featured.strategy != STATIC_CAP
+        self.rival = by_name[STATIC_CAP] if is_rival else None
 
         self.colours = {BASELINE: GREY, "optimum": INK, self.featured.strategy: PALETTE[0]}
         others = [name for name in by_name if name not in self.colours]
@@ -47,6 +54,12 @@ class Story:
     def billed_peak_differs(self) -> bool:
         """A bill that averages over a window, or covers only some hours, misses the peak."""
         return any(0 < s.billed_peak_kw < 0.98 * s.peak_kw for s in self.standings)
+
+    @property
+    def static_caps_kw(self) -> dict[str, float | None]:
+        """By month, the cap that the built-in static cap ran with, if any."""
+        summaries = (run.summary for run in self.runs_of(STATIC_CAP))
+        return {summary["month"]: summary["static_cap_kw"] for summary in summaries}
 
     @property
     def aimed_share(self) -> float:

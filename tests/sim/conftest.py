@@ -1,0 +1,3 @@
+from tests.scenario.tiny import ampwise, tiny
+
+__all__ = ["ampwise", "tiny"]
