@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from acnportal.acnsim.models.battery import batt_cap_fn
 
 from controller.core import Controller
 from controller.decision import Decision
@@ -15,39 +14,9 @@ from controller.site import Site
 from controller.snapshot import Guarantee, Snapshot
 from sim.acn import acnsim
 from sim.acn.adapter import ControllerAlgorithm, Declared
+from sim.acn.cars import Ev, behaviour_of
+from sim.acn.meters import Meters
 from sim.month import Month, Trace
-
-_ACNPORTAL_MAX_A = 32  # `batt_cap_fn` takes a voltage and assumes this current
-_SPARE_BATTERY_KWH = 200
-
-
-class _Ev(acnsim.EV):
-    """A car that stops when its need is met, and may draw on several phases."""
-
-    def __init__(self, session: Any, step_minutes: float) -> None:
-        steps = session.end_step - session.first_step
-        volts = session.max_kw * 1000 / _ACNPORTAL_MAX_A
-        try:
-            # Up to 1.6 kWh it gives a share in place of the charge, so such a car has no taper.
-            capacity_kwh, charge_kwh = batt_cap_fn(session.need_kwh, steps, volts, step_minutes)
-        except (ValueError, RecursionError):
-            capacity_kwh, charge_kwh = max(_SPARE_BATTERY_KWH, 2 * session.need_kwh), 0
-        super().__init__(
-            session.first_step,
-            session.end_step,
-            session.need_kwh,
-            session.station_id,
-            session.session_id,
-            acnsim.Linear2StageBattery(capacity_kwh, charge_kwh, session.max_kw),
-        )
-        self._phases = session.phases
-
-    def charge(self, pilot: float, voltage: float, period: float) -> float:
-        kwh_per_amp = voltage * self._phases / 1000 * period / 60
-        offered_a = self._battery.charge(pilot, voltage * self._phases, period)
-        self._current_charging_rate = max(0.0, min(offered_a, self.remaining_demand / kwh_per_amp))
-        self._energy_delivered += self._current_charging_rate * kwh_per_amp
-        return self._current_charging_rate
 
 
 class _Network(acnsim.ChargingNetwork):
@@ -92,7 +61,7 @@ def replay(
         warnings.simplefilter("ignore", RuntimeWarning)  # overflows inside `batt_cap_fn`'s search
         for session in present.itertuples():
             events.add_event(
-                acnsim.PluginEvent(session.first_step, _Ev(session, month.step_minutes))
+                acnsim.PluginEvent(session.first_step, Ev(session, month.step_minutes))
             )
             declared[session.session_id] = _declared(session)
 
@@ -110,8 +79,12 @@ def replay(
         if on_step:
             on_step(snapshot, decision)
 
+    meters = Meters({session.session_id: behaviour_of(session) for session in present.itertuples()})
     algorithm = ControllerAlgorithm(
-        controller, declared, add_site_readings=month.add_site_readings, on_step=record
+        controller,
+        declared,
+        add_site_readings=lambda snapshot: month.add_site_readings(meters.read(snapshot)),
+        on_step=record,
     )
     simulator = acnsim.Simulator(
         _Network(month.site),

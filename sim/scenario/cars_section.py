@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Literal, Self
 from zoneinfo import ZoneInfo
 
@@ -14,8 +15,10 @@ from controller.site import Site
 from evdata.cells.zones import localize
 from evdata.errors import InputError
 from evdata.log import Log, count, quote
+from sim.car_behaviour import CarBehaviour
 from sim.scenario.circuits import Feed
 from sim.scenario.fields import Ids, Positive, Section, Share
+from sim.scenario.mix_section import MixSection
 from sim.scenario.times import Clock, Days, day_types, parse_clock
 
 ON_BOARD_KW = (3.7, 7.4, 11.0, 22.0)  # the usual sizes of cars' own chargers
@@ -45,6 +48,8 @@ class CarSection(Selection):
     """The most phases that such a car uses."""
     max_kw: Positive | None = None
     """The most that its on-board charger takes. DC chargers bypass it."""
+    mix: MixSection | None = None
+    """Vary these cars and their meters, by driver or else by session. `{}` takes the defaults."""
 
 
 class GuaranteeSection(Selection):
@@ -78,10 +83,12 @@ def with_cars(
     cars: Sequence[CarSection],
     log: Log,
 ) -> pd.DataFrame:
-    """Add `phases` and `max_kw`. The first entry of `cars` that matches a session applies."""
+    """Add `phases`, `max_kw` and, with a mix, `behaviour`. The first matching entry applies."""
     index = sessions.station_id.map(site.index_of).to_numpy(dtype=int)
     offered = np.array([charger.phases for charger in site.chargers])[index]
     phase_kw = np.array([c.pilots.max_a * c.volts / 1000 for c in site.chargers])[index]
+    kw_per_amp = np.array([charger.volts / 1000 for charger in site.chargers])[index]
+    behaviours = np.full(len(sessions), CarBehaviour())
     phases, max_kw = offered.copy(), np.full(len(sessions), np.inf)
     left = ~sessions.station_id.isin([s for s, feed in feeds.items() if feed.is_dc]).to_numpy()
     lots, taken = _lots(sessions) if cars else np.zeros(0), 0.0
@@ -92,6 +99,10 @@ def with_cars(
             taken += car.share
         phases[chosen] = np.minimum(offered[chosen], car.phases)
         max_kw[chosen] = car.max_kw or np.inf
+        if car.mix is not None:
+            limits_a, drawn = car.mix.draw(partial(_lots, sessions[chosen]))
+            max_kw[chosen] = np.minimum(max_kw[chosen], limits_a * (phases * kw_per_amp)[chosen])
+            behaviours[chosen] = drawn
         left = left & ~chosen
     if "max_power_kw" in sessions:
         measured_kw = sessions.max_power_kw.to_numpy(dtype=float)
@@ -117,6 +128,10 @@ def with_cars(
             "a three-phase charger with no neutral, where its power would be wrong. Give that "
             "charger 'phases: 1', or keep such cars to other 'stations'."
         )
+    if any(car.mix for car in cars):
+        below_a = np.array([behaviour.below_pilot_a for behaviour in behaviours])
+        max_kw = np.minimum(max_kw, phases * (phase_kw - below_a * kw_per_amp))
+        sessions = sessions.assign(behaviour=behaviours)
     return sessions.drop(columns="max_power_kw", errors="ignore").assign(
         phases=phases, max_kw=max_kw
     )
@@ -135,9 +150,9 @@ def with_guarantees(
     return sessions.assign(guaranteed_kwh=kwh, guaranteed_by=by)
 
 
-def _lots(sessions: pd.DataFrame) -> np.ndarray:
+def _lots(sessions: pd.DataFrame, trait: str = "") -> np.ndarray:
     """A number from 0 to 1 that a driver keeps from session to session and from run to run."""
     names = sessions.driver_id.fillna(sessions.arrival.astype("str") + sessions.station_id)
     index, distinct = pd.factorize(names)
-    digests = (hashlib.sha256(name.encode()).digest()[:4] for name in distinct)
+    digests = (hashlib.sha256(f"{trait}{name}".encode()).digest()[:4] for name in distinct)
     return np.array([int.from_bytes(digest) / 2**32 for digest in digests])[index]

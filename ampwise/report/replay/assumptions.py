@@ -11,6 +11,7 @@ from evdata.log import count
 from sim.capacity import capacity_kw, installed_kw
 from sim.scenario.caps_section import CapSection
 from sim.scenario.cars_section import CarSection, GuaranteeSection
+from sim.scenario.mix_section import MixSection
 from sim.scenario.files import files_of, without_folders
 from sim.scenario.panels import Board
 
@@ -104,10 +105,22 @@ def _cars(cars: Sequence[CarSection]) -> str:
         (f"{car.share:.0%} of drivers" if car.share is not None else "Cars")
         + f"{_whose(car.drivers, car.stations)}: up to {count(car.phases, 'phase')}"
         + (f" and {car.max_kw:g} kW" if car.max_kw else "")
+        + (f". {_mix(car.mix)}" if car.mix else "")
         for car in cars
     ]
     rest = "Any other car takes" if cars else "Each car takes"
     return _lines([*kinds, f"{rest} all that its charger offers, and slows when nearly full."])
+
+
+def _mix(mix: MixSection) -> str:
+    below = " to ".join(f"{amps:g}" for amps in sorted(mix.below_pilot_a))
+    endings = " or ".join(name for name, weight in mix.endings if weight)
+    return (
+        f"Assumed of them: {mix.limited_share:.0%} take at most {mix.limited_a:g} A, each draws "
+        f"{below} A under its pilot, endings are {endings}, and {mix.slow_restart_share:.0%} take "
+        f"{mix.restart_minutes:g} minutes to restart. Meters have {mix.meter_noise_a:g} A of noise "
+        f"and are {count(mix.meter_delay_steps, 'step')} late."
+    )
 
 
 def _guarantee(guarantee: GuaranteeSection) -> str:
