@@ -55,6 +55,7 @@ class Controller:
         self.predictor = predictor
         self.step_s = step_minutes * 60
         self.other_load = OtherLoad(tariff.timezone)
+        self.other_kw = 0.0  # building load less solar, since the step before
         self.meter: DemandMeter | None = None
         self._tracker = Tracker(site, predictor)
         self._unmetered_kwh = 0.0
@@ -170,13 +171,14 @@ class Controller:
 
     def _take_in(self, snapshot: Snapshot, meter: DemandMeter) -> None:
         now_s, last_s = snapshot.time.timestamp(), meter.now_s
-        changes = self._tracker.update(snapshot, time_passed=now_s > last_s)
+        changes = self._tracker.update(snapshot, now_s - last_s)
         self._unmetered_kwh += changes.added_kwh
         if now_s > last_s:
             readings_kw = snapshot.building_kw, snapshot.solar_kw
-            other_kw = self.other_load.observe(last_s, now_s, *readings_kw)
-            meter.advance(now_s, other_kw + self._unmetered_kwh * 3600 / (now_s - last_s))
+            self.other_kw = self.other_load.observe(last_s, now_s, *readings_kw)
+            meter.advance(now_s, self.other_kw + self._unmetered_kwh * 3600 / (now_s - last_s))
             self._unmetered_kwh = 0.0
+        self._unmetered_kwh += changes.late_kwh
         for visit, departure in changes.left:
             try:
                 self.strategy.on_departure(visit, departure.time.timestamp(), departure.energy_kwh)

@@ -1,6 +1,7 @@
 """Building load and solar behind the same meter as the chargers."""
 
 from collections import deque
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from evdata.unix_time import DAY_S
 from predictors.load.profile import ProfileForecaster
 
 RECENT_S = 28 * DAY_S  # how much of the site's past the controller learns from
+_HOUR_S = 3600
 
 
 class OtherLoad:
@@ -56,3 +58,23 @@ class OtherLoad:
         recorded_kw = StepSeries(readings[:, 0], readings[:, 1]).means(edges_s)
         usual_kw = self._building.usual(edges_s) - self._solar.usual(edges_s)
         return np.where(edges_s[:-1] >= readings[0, 0], recorded_kw, usual_kw)
+
+    def dump(self, history: bool) -> dict[str, Any]:
+        """As plain values that fit in JSON. The past load goes by the hour, as it is replayed."""
+        stored: dict[str, Any] = {"errors": self.surprises.dump()}
+        if history and self._readings:
+            first_s, last_s = self._readings[0][0], self._readings[-1][0]
+            hours_s = np.arange(first_s // _HOUR_S + 1, last_s // _HOUR_S + 1) * _HOUR_S
+            edges_s = np.unique([first_s, *hours_s, last_s])
+            means_kw = self.past_kw(edges_s).tolist() if last_s > first_s else []
+            past = zip(edges_s[:-1].tolist(), means_kw, strict=True)
+            stored["net_kw"] = [list(reading) for reading in (*past, self._readings[-1])]
+            stored["building"], stored["solar"] = self._building.dump(), self._solar.dump()
+        return stored
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        self.surprises.restore(stored["errors"])
+        if "net_kw" in stored:
+            self._readings = deque((start_s, net_kw) for start_s, net_kw in stored["net_kw"])
+            self._building.restore(stored["building"])
+            self._solar.restore(stored["solar"])

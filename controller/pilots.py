@@ -16,7 +16,6 @@ from controller.site import LOWEST_CHARGE_A
 from controller.visit import Visit
 from controller.wiring import Wiring
 
-_PROBE_A = 1.0  # room above a car's own limit, so that we notice when it wants more
 _SLACK_A = 8.0  # a pilot may stay this far above the draw before it is worth changing
 _SHARE_ROUNDS = 32
 _CRUMB_KW = 0.1
@@ -31,6 +30,7 @@ class Wish:
     together. What rounding down leaves of `budget_kw` goes to the same cars in the same order; with
     `top_up`, what is still left then goes to any car. `ceilings_a` is what each car would draw
     under an ample pilot, if the strategy knows better than the car's last reading.
+    `below_pilot_a` is how far each car draws under its pilot, which is then that much higher.
     """
 
     draws_a: Floats
@@ -40,6 +40,7 @@ class Wish:
     evenly: bool = False
     top_up: bool = False
     ceilings_a: Floats | None = None
+    below_pilot_a: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "draws_a", np.asarray(self.draws_a, dtype=float))
@@ -72,7 +73,8 @@ def _fill(board: "_Board", wish: Wish, visits: Sequence[Visit]) -> None:
     draws_a = wish.draws_a.tolist()
     order = range(len(visits)) if wish.order is None else wish.order
     wanting = [i for i in order if draws_a[i] > _NOISE and not visits[i].uptake.idle]
-    rounded_up_a = {i: visits[i].charger.pilots.at_least(draws_a[i]) for i in wanting}
+    wished_a = {i: draws_a[i] + board.below_a[i] for i in wanting}
+    rounded_up_a = {i: visits[i].charger.pilots.at_least(wished_a[i]) for i in wanting}
     # A car that limits itself draws no more for a higher pilot, so it is never rounded down.
     sated = {i for i in wanting if draws_a[i] >= board.ceilings_a[i] - _NOISE}
 
@@ -85,23 +87,24 @@ def _fill(board: "_Board", wish: Wish, visits: Sequence[Visit]) -> None:
             for i in wanting:
                 board.raise_to(i, min(level_a, rounded_up_a[i]))
     for i in wanting:
-        board.raise_to(i, rounded_up_a[i] if i in sated else draws_a[i])
+        board.raise_to(i, rounded_up_a[i] if i in sated else wished_a[i])
     for i in wanting:
         board.raise_to(i, rounded_up_a[i])
     if wish.top_up:
         for i in order:
             if not board.has_budget:
                 break
-            board.raise_to(i, visits[i].charger.pilots.at_least(board.ceilings_a[i]))
+            if full_a := board.ceilings_a[i]:
+                board.raise_to(i, visits[i].charger.pilots.at_least(full_a + board.below_a[i]))
 
     for i, visit in enumerate(visits):
-        limit_a, allowed = visit.uptake.limit_a, visit.charger.pilots
-        if visit.uptake.idle:
+        uptake, allowed = visit.uptake, visit.charger.pilots
+        if uptake.idle:
             board.raise_to(i, allowed.at_least(LOWEST_CHARGE_A))
-        elif visit.uptake.limited and 0 < board.pilots_a[i] >= board.ceilings_a[i]:
+        elif uptake.limited and 0 < board.pilots_a[i] >= board.ceilings_a[i] + board.below_a[i]:
             last_a = visit.car.pilot_a
-            keep = limit_a + _PROBE_A <= last_a <= limit_a + _SLACK_A
-            board.raise_to(i, last_a if keep else allowed.at_least(limit_a + _PROBE_A))
+            keep = uptake.probe_a <= last_a <= uptake.limit_a + _SLACK_A
+            board.raise_to(i, last_a if keep else allowed.at_least(uptake.probe_a))
 
 
 class _Board:
@@ -112,6 +115,8 @@ class _Board:
     ) -> None:
         known_a = wish.ceilings_a
         self.ceilings_a = [v.max_draw_a for v in visits] if known_a is None else known_a.tolist()
+        below_a = wish.below_pilot_a
+        self.below_a = [0.0] * len(visits) if below_a is None else below_a.tolist()
         self.pilots_a = [0.0] * len(visits)
         self.wiring_bound: set[int] = set()
         self.cap_bound: set[int] = set()
@@ -144,10 +149,11 @@ class _Board:
             return
         visit = self._visits[car]
         kw_per_amp, max_draw_a = visit.kw_per_amp, self.ceilings_a[car]
-        drawn_a = min(now_a, max_draw_a)
+        below_a = self.below_a[car]
+        drawn_a = min(max(now_a - below_a, 0.0), max_draw_a)
         affordable_a = drawn_a + self._budget_kw / kw_per_amp
         if max_draw_a and affordable_a < max_draw_a - _NOISE:
-            wanted_a = min(wanted_a, affordable_a)
+            wanted_a = min(wanted_a, affordable_a + below_a)
         if (under_cap_a := now_a + self._cap_kw / kw_per_amp) < wanted_a:
             wanted_a = under_cap_a
             self.cap_bound.add(car)
@@ -159,7 +165,7 @@ class _Board:
         pilot_a = visit.charger.pilots.at_most(wanted_a)
         if pilot_a > now_a:
             self.pilots_a[car] = pilot_a
-            self._budget_kw -= (min(pilot_a, max_draw_a) - drawn_a) * kw_per_amp
+            self._budget_kw -= (min(max(pilot_a - below_a, 0.0), max_draw_a) - drawn_a) * kw_per_amp
             self._cap_kw -= (pilot_a - now_a) * kw_per_amp
             for row, phasor, _ in self._feeds[car]:
                 self._loads[row] += phasor * (pilot_a - now_a)

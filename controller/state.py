@@ -1,7 +1,8 @@
-"""What a controller knows about the present, as plain values that fit in JSON.
+"""What a controller knows, as plain values that fit in JSON.
 
-That is the connected cars and the billing period's peaks. What it has learned is not here: `fit`
-rebuilds that from ended sessions, and a predictor has a stored format of its own.
+That is the connected cars, the billing period's peaks, and what it has learned of the site. The
+predictor is not here: `fit` rebuilds it from ended sessions, and it has a stored format of its own.
+A state may lack any of what is learned, as the first ones of format 1 do.
 """
 
 import math
@@ -9,13 +10,18 @@ from dataclasses import fields
 from datetime import UTC, datetime
 from typing import Any
 
+import numpy as np
+
 from controller.billing import DemandMeter
 from controller.core import Controller
 from controller.snapshot import Car, Guarantee, Snapshot
+from controller.strategies.risk_aware import RiskAware
 from controller.tariff import Tariff
 from controller.uptake import Uptake
 from controller.visit import Visit
 from evdata.errors import InputError
+from predictors.session.distribution import Distribution
+from predictors.session.interface import SessionForecast
 
 FORMAT = 1
 
@@ -24,7 +30,8 @@ _UPTAKE_FIELDS = tuple(field.name for field in fields(Uptake))
 _TIMES = ("plugged_in_at", "stated_departure")
 
 
-def dump_state(controller: Controller) -> dict[str, Any]:
+def dump_state(controller: Controller, *, history: bool = True) -> dict[str, Any]:
+    """Without `history`, the past weeks' sessions and load are left to the caller's own records."""
     state: dict[str, Any] = {
         "format": FORMAT,
         "visits": [_dump_visit(visit) for visit in controller.visits.values()],
@@ -39,6 +46,9 @@ def dump_state(controller: Controller) -> dict[str, Any]:
             "window_kwh": list(meter.window_kwh),
             "peak_targets_kw": list(controller._peak_targets_kw),
         }
+        state["other_load"] = controller.other_load.dump(history)
+        if isinstance(strategy := controller.strategy, RiskAware):
+            state["risk_aware"] = strategy.dump_learned(controller.site, meter, history)
     return state
 
 
@@ -63,9 +73,13 @@ def restore_state(controller: Controller, state: dict[str, Any]) -> list[Car]:
             _restore_visit(visit, kept)
 
     meter.last_kw, controller._unmetered_kwh = saved["last_kw"], saved["unmetered_kwh"]
-    if saved["measures"] == _measures(controller.tariff):
+    if same_peaks := saved["measures"] == _measures(controller.tariff):
         meter.peaks_kw, meter.window_kwh = list(saved["peaks_kw"]), list(saved["window_kwh"])
         controller._peak_targets_kw = tuple(saved["peak_targets_kw"])
+    if "other_load" in state:
+        controller.other_load.restore(state["other_load"])
+    if "risk_aware" in state and isinstance(strategy := controller.strategy, RiskAware):
+        strategy.restore_learned(state["risk_aware"], controller.site, meter, same_peaks)
     return [car for car in cars if car.session_id not in controller.visits]
 
 
@@ -91,6 +105,10 @@ def _dump_visit(visit: Visit) -> dict[str, Any]:
     return {
         "car": car,
         "uptake": uptake,
+        "forecast": [
+            [float(predicted.point), predicted.values.tolist()]
+            for predicted in (visit.forecast.stay_minutes, visit.forecast.energy_kwh)
+        ],
         "arrival_s": visit.arrival_s,
         "held_back": bool(visit.held_back),
         "top_draw_a": visit.top_draw_a,
@@ -113,6 +131,9 @@ def _restore_visit(visit: Visit, saved: dict[str, Any]) -> None:
     for name, value in saved["uptake"].items():
         if name in _UPTAKE_FIELDS:
             setattr(visit.uptake, name, tuple(value) if isinstance(value, list) else value)
+    if "forecast" in saved:
+        predicted = (Distribution(point, np.array(values)) for point, values in saved["forecast"])
+        visit.forecast = SessionForecast(*predicted)
     visit.arrival_s = saved["arrival_s"]
     visit.held_back, visit.top_draw_a = saved["held_back"], saved["top_draw_a"]
     visit.top_energy_kwh = saved.get("top_energy_kwh", visit.car.energy_kwh)

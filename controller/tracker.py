@@ -18,7 +18,10 @@ _CAUTIOUS = SessionForecast(Distribution.certain(120), Distribution.certain(14))
 
 @dataclass(frozen=True, slots=True)
 class Changes:
+    """`late_kwh` was also added, but belongs with what late meters will report next time."""
+
     added_kwh: float
+    late_kwh: float
     left: list[tuple[Visit, Departure]]
 
 
@@ -40,15 +43,18 @@ class Tracker:
                 twice = next(name for name in ids if ids.count(name) > 1)
                 raise InputError(f"{kind} '{twice}' is in the snapshot twice. List it once.")
 
-    def update(self, snapshot: Snapshot, time_passed: bool) -> Changes:
+    def update(self, snapshot: Snapshot, elapsed_s: float) -> Changes:
+        time_passed = elapsed_s > 0
         present = {car.session_id for car in snapshot.cars}
         reported = {departure.session_id: departure for departure in snapshot.departures}
-        now_s, added_kwh, left = snapshot.time.timestamp(), 0.0, []
+        now_s, added_kwh, late_kwh, left = snapshot.time.timestamp(), 0.0, 0.0, []
         for session_id in [known for known in self.visits if known not in present]:
             visit = self.visits.pop(session_id)
             last_seen = Departure(session_id, snapshot.time, visit.car.energy_kwh)
             departure = reported.get(session_id, last_seen)
-            added_kwh += visit.gain_kwh(departure.energy_kwh, now_s)
+            last_kwh = visit.gain_kwh(departure.energy_kwh, now_s)
+            on_time_kwh = min(last_kwh, visit.most_on_time_kwh(elapsed_s))
+            added_kwh, late_kwh = added_kwh + on_time_kwh, late_kwh + last_kwh - on_time_kwh
             left.append((visit, departure))
             self._learn(visit, departure)
 
@@ -73,7 +79,7 @@ class Tracker:
                 known.top_draw_a = max(known.top_draw_a, car.draw_a)
             known.refresh()
             known.held_back |= time_passed and car.pilot_a < known.max_draw_a
-        return Changes(added_kwh, left)
+        return Changes(added_kwh, late_kwh, left)
 
     def _welcome(self, car: Car) -> Visit:
         index = self._site.index_of[car.station_id]

@@ -1,5 +1,6 @@
 """What the controller remembers about a connected car."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 from controller.site import Charger
@@ -46,13 +47,20 @@ class Visit:
             return 0.0
         return max(0.0, energy_kwh - last_kwh)
 
+    def most_on_time_kwh(self, elapsed_s: float) -> float:
+        """How much of a final reading is this step's. A late meter catches up in it, and the lump
+        would pass for a peak that has been paid for."""
+        if self.uptake.meter_is_prompt or not self.top_draw_a:
+            return math.inf
+        return min(self.car.pilot_a, self.max_draw_a) * self.kw_per_amp * elapsed_s / 3600
+
     def is_possible(self, energy_kwh: float, now_s: float) -> bool:
         rated_kw = self.charger.pilots.max_a * self.charger.kw_per_amp()
         return energy_kwh <= _READING_DOUBT * rated_kw * (abs(now_s - self.arrival_s) / 3600 + 1)
 
     def next_draw_a(self, step_s: float) -> float:
         """What the car would draw over the next step under an ample pilot."""
-        if self.uptake.taper_left_kwh is None:
+        if not self.max_draw_a or not self.uptake.limited:
             return self.max_draw_a
         following_a = self.uptake.next_draw_a(self.kw_per_amp * step_s / 3600)
         return min(max(following_a, IDLE_A), self.max_draw_a)

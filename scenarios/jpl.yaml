@@ -21,6 +21,6 @@ strategies: [uncontrolled, equal-share, asa-stated, asa-feedback-ml, static-cap,
 # static_cap:
 #   cap_kw: 100
 
-# Left alone, risk-aware aims for at least 95% of the energy, and more where that is cheap.
+# Left alone, risk-aware weighs profit against drivers' goodwill. To aim at a share of the energy:
 # risk_aware:
 #   service_level: 0.98

@@ -27,7 +27,7 @@ class Books:
         self._recover_peaks()
 
     def save(self) -> None:
-        self._store.put("controller", dump_state(self._controller))
+        self._store.put("controller", dump_state(self._controller, history=False))
 
     def step(self, snapshot: Snapshot) -> Decision:
         controller, now_s = self._controller, snapshot.time.timestamp()
@@ -41,7 +41,7 @@ class Books:
         if controller.meter and now_s > last_s:
             charging_kw = self._unbooked_kwh * 3600 / (now_s - last_s)
             metered = snapshot.building_kw is not None or snapshot.solar_kw is not None
-            other_kw = round(controller.meter.last_kw - charging_kw, 6)
+            other_kw = round(controller.other_kw, 6)
             span_s = last_s, now_s
             add_load(self._store, span_s, charging_kw, other_kw, snapshot.solar_kw or 0, metered)
             self._unbooked_kwh = 0.0

@@ -26,14 +26,14 @@ def presence(visits: Sequence[Visit], now_s: float, ahead_minutes: Floats) -> Fl
     return survival / survival[:, :1]
 
 
-def energy_left_kwh(visits: Sequence[Visit], level: float) -> Floats:
-    """A quantile of what each car still needs, given that it is still drawing."""
+def energy_left_kwh(visits: Sequence[Visit], levels: Floats) -> Floats:
+    """Quantiles of what each car (rows) still needs, given that it is still drawing."""
     quantiles = np.array([visit.forecast.energy_kwh.values for visit in visits])
-    taken_kwh = np.array([visit.car.energy_kwh for visit in visits])
-    passed = _level_of(taken_kwh[:, None], quantiles)[:, 0]
-    rows = np.arange(len(visits))
-    wanted = 2 * rows + passed + (1 - passed) * level
-    total_kwh = np.interp(wanted, (2 * rows[:, None] + LEVELS).ravel(), quantiles.ravel())
+    taken_kwh = np.array([visit.car.energy_kwh for visit in visits])[:, None]
+    passed = _level_of(taken_kwh, quantiles)
+    rows = np.arange(len(visits))[:, None]
+    wanted = 2 * rows + passed + (1 - passed) * levels
+    total_kwh = np.interp(wanted, (2 * rows + LEVELS).ravel(), quantiles.ravel())
     left_kwh = np.maximum(total_kwh - taken_kwh, 0)
     for row, visit in enumerate(visits):
         if visit.uptake.taper_left_kwh is not None:  # the meter knows better than the model

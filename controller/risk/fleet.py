@@ -7,11 +7,13 @@ import numpy as np
 
 from controller.arrays import Floats
 from controller.risk import beliefs, guarantees
+from controller.risk.goodwill import COMING_GOODWILL, goodwill_per_kwh
 from controller.visit import Visit
 from controller.wiring import Wiring
 from predictors.load.arrivals import Expected
 
-NEED_LEVEL = 0.6  # a car that needs less than planned just stops, so plan for rather more
+_NEED_LEVELS = np.array([0.05, 0.25, 0.5, 0.75, 0.95])
+PLANNED_NEED = 3  # of those levels: a car that needs less just stops, so plan for rather more
 # Large charges end in long tapers, so a later kWh counts only if the car stays this much longer.
 LEAD_MINUTES_PER_KWH = 3
 TAPERED_SHARE = 0.4  # of its present rate: what a tapering car is counted on for later
@@ -28,6 +30,7 @@ class Fleet:
     max_kw: Floats
     need_kwh: Floats
     presence: Floats
+    goodwill_per_kwh: Floats
 
     @classmethod
     def connected(
@@ -42,7 +45,8 @@ class Fleet:
         presence = beliefs.presence(visits, edges_s[0], ahead_minutes)
 
         tapering = np.array([visit.uptake.taper_left_kwh is not None for visit in visits])
-        need_kwh = np.maximum(beliefs.energy_left_kwh(visits, NEED_LEVEL), MIN_NEED_KWH * ~tapering)
+        left_kwh = beliefs.energy_left_kwh(visits, _NEED_LEVELS)
+        need_kwh = np.maximum(left_kwh[:, PLANNED_NEED], MIN_NEED_KWH * ~tapering)
         need_kwh = np.maximum(need_kwh, now_kw * (edges_s[1] - edges_s[0]) / 3600)
         later_kw = np.where(tapering, TAPERED_SHARE * now_kw, now_kw)
         max_kw = np.repeat(later_kw[:, None], len(edges_s) - 1, axis=1)
@@ -52,7 +56,9 @@ class Fleet:
             if visit.car.guarantee is not None and (owed_kwh := guarantees.owed_kwh(visit)):
                 need_kwh[row] = max(need_kwh[row], owed_kwh)
                 presence[row, edges_s[:-1] < visit.car.guarantee.by.timestamp()] = 1
-        return cls(wiring, max_kw * (presence >= MIN_PRESENCE), need_kwh, presence)
+        taken_kwh = np.array([visit.car.energy_kwh for visit in visits])
+        goodwill = goodwill_per_kwh(taken_kwh, left_kwh, presence, edges_s, now_kw)
+        return cls(wiring, max_kw * (presence >= MIN_PRESENCE), need_kwh, presence, goodwill)
 
     def with_arrivals(self, coming: Expected, typical: Wiring) -> "Fleet":
         max_kw = coming.max_kw * ARRIVAL_RATE_SHARE * (coming.presence >= MIN_PRESENCE)
@@ -62,4 +68,7 @@ class Fleet:
             max_kw=np.concatenate([self.max_kw, max_kw]),
             need_kwh=np.concatenate([self.need_kwh, coming.need_kwh]),
             presence=np.concatenate([self.presence, coming.presence]),
+            goodwill_per_kwh=np.concatenate(
+                [self.goodwill_per_kwh, np.full(max_kw.shape, COMING_GOODWILL)]
+            ),
         )

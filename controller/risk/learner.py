@@ -1,13 +1,14 @@
 """Keep the site's recent past, and revise what is learned from it through the billing period."""
 
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from controller.billing import DemandMeter
-from controller.other_load import RECENT_S, OtherLoad
-from controller.risk.past import PastSession, Window
+from controller.billing import DemandMeter, Rates
+from controller.other_load import OtherLoad
+from controller.risk.past import PastSession, Window, is_recent
 from controller.risk.target import Remainder, Targets, learn_targets
 from controller.site import Site
 from controller.wiring import Wiring
@@ -15,11 +16,12 @@ from evdata.unix_time import DAY_S, wall_clock
 from predictors.load.arrivals import ArrivalForecaster
 
 _REVISE_DAYS = 3
+_PRUNE_EVERY = 100  # sessions
 _YOUNG_SITE_DAYS = 14  # until then, revise daily
 MIN_DAYS_LEFT = 7  # else a period's last days would go uncharged to save its demand charge
-# With no service level set, a missing kWh costs its sale and this share again in goodwill. A price
-# spends money where it buys the most energy, which a level alone does not.
-GOODWILL_SHARE = 0.8
+# With no service level set, a kWh is worth its sale, this share more, and its driver's goodwill.
+# A price spends money where it buys the most, which a level alone does not.
+GOODWILL_SHARE = 0.3
 BALANCED_LEVEL = 0.95  # the floor under that
 FLOOR_DOUBT = 1.6  # shortfalls are guessed, and on the high side: pay only for a clear miss of it
 MOST_FEEDBACK = 3  # times the revenue: the premium that falling behind can add
@@ -35,21 +37,28 @@ class Lessons:
     arrivals: ArrivalForecaster
     typical_wiring: Wiring
 
+    @classmethod
+    def of(
+        cls, window: Window, site: Site, rates: Rates, span_s: tuple[float, float], targets: Targets
+    ) -> "Lessons":
+        arrivals = _arrivals(window, rates.tariff.timezone)
+        return cls(*span_s, rates.end_s, targets, arrivals, window.wiring_per_kw(site).typical())
+
 
 class Learner:
     """`lessons` is only ever replaced whole, so `revise` may run beside the controller's steps."""
 
     def __init__(self, service_level: float | None) -> None:
         self.service_level = BALANCED_LEVEL if service_level is None else service_level
-        self._balanced = service_level is None
+        self.balanced = service_level is None
         self.sessions: list[PastSession] = []
         self.lessons: Lessons | None = None
 
     def add(self, session: PastSession) -> None:
         self.sessions.append(session)
-        if self.sessions[0].arrival_s < session.arrival_s - 3 * RECENT_S:
-            oldest_s = session.arrival_s - 2 * RECENT_S
-            self.sessions = [kept for kept in self.sessions if kept.arrival_s >= oldest_s]
+        if len(self.sessions) % _PRUNE_EVERY == 0:
+            recent = is_recent(np.array([kept.arrival_s for kept in self.sessions]))
+            self.sessions = list(compress(self.sessions, recent))
 
     def is_due(self, now_s: float) -> bool:
         lessons = self.lessons
@@ -67,11 +76,11 @@ class Learner:
             CATCH_UP_SHARE * allowed_share,
         )
         # Where departures are harder to foresee than the replay assumes, only this corrects it.
-        behind_kwh = _behind_kwh(billed, allowed_share * (FLOOR_DOUBT if self._balanced else 1))
+        behind_kwh = _behind_kwh(billed, allowed_share * (FLOOR_DOUBT if self.balanced else 1))
         allowed_kwh = allowed_share * window.need_kwh.sum() / window.days * _REVISE_DAYS
         unit = max(rates.tariff.revenue_per_kwh, float(rates.prices.at(now_s)))
         least_premium = unit * min(behind_kwh / max(allowed_kwh, 1e-9), MOST_FEEDBACK)
-        if self._balanced:
+        if self.balanced:
             least_premium += GOODWILL_SHARE * rates.tariff.revenue_per_kwh
         remainder = Remainder(
             rates.period,
@@ -79,16 +88,12 @@ class Learner:
             tuple(meter.peaks_kw),
             self.service_level + catch_up,
             least_premium,
+            rates.tariff.revenue_per_kwh * self.balanced,
         )
         wait_s = DAY_S * (_REVISE_DAYS if window.days > _YOUNG_SITE_DAYS else 1)
-        self.lessons = Lessons(
-            now_s,
-            min(rates.end_s, now_s + wait_s),
-            rates.end_s,
-            learn_targets(window, site, rates.tariff, other_load, remainder),
-            _arrivals(window, rates.tariff.timezone),
-            window.wiring_per_kw(site).typical(),
-        )
+        targets = learn_targets(window, site, rates.tariff, other_load, remainder)
+        span_s = now_s, min(rates.end_s, now_s + wait_s)
+        self.lessons = Lessons.of(window, site, rates, span_s, targets)
 
 
 def _behind_kwh(sessions: list[PastSession], allowed_share: float) -> float:

@@ -5,12 +5,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from controller.arrays import Bools, Floats
 from controller.other_load import RECENT_S
 from controller.risk.beliefs import energy_left_kwh
 from controller.site import Site
 from controller.visit import Visit
 from controller.wiring import Wiring
 from evdata.unix_time import DAY_S
+
+_WEEK_S = 7 * DAY_S
 
 
 class PastSession(NamedTuple):
@@ -25,7 +28,9 @@ class PastSession(NamedTuple):
 
 def from_history(history: pd.DataFrame, site: Site) -> list[PastSession]:
     """The last weeks of a session table. It may have each car's `phases`, `max_kw`, `short_kwh`."""
-    recent = history[history.arrival >= history.arrival.max() - pd.Timedelta(seconds=2 * RECENT_S)]
+    if history.empty:
+        return []
+    recent = history[is_recent(history.arrival.map(pd.Timestamp.timestamp).to_numpy(float))]
     sessions = []
     for number, row in enumerate(recent.itertuples()):
         index = site.index_of.get(row.station_id, number % len(site.chargers))
@@ -44,7 +49,7 @@ def from_visit(visit: Visit, departure_s: float, energy_kwh: float) -> PastSessi
     """A car that was held back and left drawing counts with the need that it probably had."""
     short_kwh = 0.0
     if visit.held_back and not visit.uptake.idle:
-        short_kwh = float(energy_left_kwh([visit], 0.5)[0])
+        short_kwh = float(energy_left_kwh([visit], np.array([0.5]))[0, 0])
     phases = visit.charger.phases_in_use(visit.car.phases)
     max_kw = visit.charger.pilots.max_a * visit.kw_per_amp
     if visit.uptake.limited and not visit.uptake.idle and visit.uptake.taper_left_kwh is None:
@@ -61,17 +66,31 @@ def _known(value: int | None) -> int | None:
     return None if pd.isna(value) else value
 
 
-class Window:
-    """The sessions that arrived in up to four weeks, as arrays.
+def is_recent(arrivals_s: Floats) -> Bools:
+    """Which sessions are worth keeping: a window's and a billing period's, gaps aside."""
+    return without_gaps(arrivals_s, 0) >= arrivals_s.max() - 2 * RECENT_S
 
-    The window ends now, or with the last session if there has been none for a week.
+
+def without_gaps(arrivals_s: Floats, now_s: float) -> Floats:
+    """Arrivals, moved later by whole weeks until no week up to `now_s` is without one.
+
+    A week with no session is a hole in the records or a closure, and says nothing about demand.
     """
+    order = arrivals_s.argsort()
+    gaps_s = np.diff(arrivals_s[order], append=max(now_s, arrivals_s.max())) // _WEEK_S * _WEEK_S
+    moved_s = arrivals_s.copy()
+    moved_s[order] += gaps_s[::-1].cumsum()[::-1]
+    return moved_s
+
+
+class Window:
+    """The sessions that arrived in the last four weeks that had any, as arrays."""
 
     def __init__(self, sessions: list[PastSession], now_s: float) -> None:
         table = np.array(sessions, dtype=float)
-        latest_s = table[:, 0].max()
-        self.end_s = (now_s if now_s - latest_s < 7 * DAY_S else latest_s + 3600) // 3600 * 3600
-        self.end_s = max(self.end_s, latest_s // 3600 * 3600 + 3600)
+        moved_s = without_gaps(table[:, 0], now_s) - table[:, 0]
+        table[:, :2] += moved_s[:, None]
+        self.end_s = max(now_s // 3600 * 3600, table[:, 0].max() // 3600 * 3600 + 3600)
         table = table[table[:, 0] >= self.end_s - RECENT_S]
         self.start_s = self.end_s - np.ceil((self.end_s - table[:, 0].min()) / DAY_S) * DAY_S
         if self.end_s - self.start_s > RECENT_S - 4 * DAY_S:  # it only began with a long weekend

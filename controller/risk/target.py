@@ -8,7 +8,8 @@ and the cost of going above it: the demand charge, less what the days left will 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from controller.other_load import OtherLoad
 from controller.planner.lp import Floor, Offers, Program
 from controller.planner.problem import Effort, PeakCost, PeakSteps, Supply, demand_windows
 from controller.planner.timeline import bins_between
+from controller.risk.goodwill import session_goodwill_per_kwh
 from controller.risk.past import Window
 from controller.site import Site
 from controller.tariff import BillingPeriod, Tariff
@@ -28,10 +30,16 @@ _LONGEST_STAY_S = 2 * DAY_S
 _LOWER_PRICES = (0.75, 0.4)  # shares of the price of a kW at which the replay is repeated
 _EFFORT = Effort(first_bin_excess=0.05, later_excess=0.05, max_rounds=2, deadline_s=120)
 DOUBT_SHARE = 0.22  # of a stay: the spread of its end
-USABLE_SHARE = 0.96  # of a peak: the rest is lost to rounding and to cars that stop mid-step
+# Rounding, and cars that stop mid-step, leave this share of one car's power unused under a peak.
+UNUSED_CAR_SHARE = 0.2
+_LEAST_USABLE_SHARE = 0.9
+_BUSY_HOURS = 10  # a busy day's energy over this is roughly the peak
 REPLAY_OPTIMISM = 1.5  # real shortfalls over the replay's, which knows each need and has no taper
 NEW_SITE_TRUST = 1 / 20  # with no past, today bears one working day's part of a demand charge
 _TRUSTED_DAYS = 14
+SPREAD_SHARE = 0.06  # of the charging peak: how far the best one differs from month to month
+_SPREAD_POINTS = np.array([NormalDist().inv_cdf((n + 0.5) / 41) for n in range(41)])
+_COST_STEPS = 8
 PREMIUM_HOURS = 10  # the most a kWh is worth: a whole demand charge for this many hours of use
 
 
@@ -40,27 +48,45 @@ class Targets:
     """`peaks_kw[c]` are the best peaks for charge c: at its price, then at each lower price.
 
     Going above them costs at most `trust` times the charge: at a young site, a busy day is more
-    likely the start of a pattern than an exception.
+    likely the start of a pattern than an exception. The best peak is known only to within
+    `spread_kw`, so the cost starts somewhat below it, and a quiet month stays there.
     """
 
     premium_per_kwh: float
     peaks_kw: Floats
     trust: float
+    spread_kw: float
 
     def cost_above(
-        self, charge: int, price_per_kw: float, paid_kw: float
+        self, charge: int, price_per_kw: float, paid_kw: float, day_weight: float = 1
     ) -> tuple[float, PeakSteps]:
-        """The target, and the (width in kW, price) of the steps above it."""
-        best_kw, *higher_kw = self.peaks_kw[charge].tolist()
-        target_kw = from_kw = max(paid_kw, best_kw)
+        """The target, and the (width in kW, price) of the steps above it.
+
+        `day_weight` raises the part of the charge that a young site's day bears.
+        """
+        trust = min(1.0, self.trust * day_weight)
+        knots_kw, shares = self._costs[charge]
+        target_kw = from_kw = max(paid_kw, knots_kw[0])
         steps = []
-        for to_kw, (above, below) in zip(higher_kw, pairwise((1, *_LOWER_PRICES)), strict=True):
+        for to_kw, share in zip(knots_kw[1:], shares, strict=True):
             if to_kw > from_kw:
-                steps.append(
-                    (to_kw - from_kw, price_per_kw * min(self.trust, 1 - (above + below) / 2))
-                )
+                steps.append((to_kw - from_kw, price_per_kw * min(trust, share)))
                 from_kw = to_kw
-        return target_kw, (*steps, (math.inf, price_per_kw * self.trust))
+        return target_kw, (*steps, (math.inf, price_per_kw * trust))
+
+    @cached_property
+    def _costs(self) -> list[tuple[list[float], list[float]]]:
+        """Per charge: the edges of steps in kW, and the share of its price that each step costs."""
+        costs, shares = [], 1 - np.array((1, *_LOWER_PRICES))
+        for peaks_kw in self.peaks_kw + 1e-6 * np.arange(len(shares)):
+            span_kw = peaks_kw[0] - 2 * self.spread_kw, peaks_kw[-1] + self.spread_kw
+            edges_kw = np.linspace(*span_kw, _COST_STEPS + 1)
+            likely_kw = (edges_kw[1:] + edges_kw[:-1])[
+                :, None
+            ] / 2 + self.spread_kw * _SPREAD_POINTS
+            mean_shares = np.interp(likely_kw, peaks_kw, shares, right=1).mean(axis=1)
+            costs.append((edges_kw.tolist(), mean_shares.tolist()))
+        return costs
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +98,7 @@ class Remainder:
     paid_kw: Sequence[float]
     service_level: float
     least_premium_per_kwh: float
+    goodwill_price: float = 0.0  # money for each unit of goodwill
 
 
 def learn_targets(
@@ -94,24 +121,35 @@ def learn_targets(
     presence = np.where(from_s < at_once_s, 1, np.minimum(presence, 1))
     least_premium = remainder.least_premium_per_kwh
     gain = (tariff.revenue_per_kwh + least_premium - supply.price)[bins] * presence
+    gain += remainder.goodwill_price * session_goodwill_per_kwh(need_kwh)[cars] * presence
     max_kw = window.max_kw[cars] * (to_s - from_s) / _BIN_S
-    offers = Offers(cars, bins, max_kw, gain, presence / USABLE_SHARE)
+    offers = Offers(cars, bins, max_kw, gain, presence / _usable_share(window))
 
     demand_prices = sum(tariff.demand_price(charge, remainder.period) for charge in tariff.demand)
     max_premium = 2 * np.abs(supply.price).max() + demand_prices / PREMIUM_HOURS
     service_kwh = (1 - (1 - remainder.service_level) / REPLAY_OPTIMISM) * need_kwh.sum()
     service = Floor(np.arange(len(cars)), presence, service_kwh, max_premium)
     program = Program(offers, need_kwh, supply, window.wiring_per_kw(site), [service])
-    program.solve(_EFFORT)
+    spread_kw = SPREAD_SHARE * float(program.solve(_EFFORT).load_kw.max())
+    # Held at the paid peak itself, the replay could not tell that a lower one would have done.
+    paid_kw = [max(0.0, kw - 3 * spread_kw) for kw in remainder.paid_kw]
     # The premium is a whole period's. With few days left, it no longer pays for a higher peak.
     premium = float(program.floor_prices()[0])
     peaks_kw = []
     for share in (1, *_LOWER_PRICES):
-        program.reprice(gain + premium * presence, share / remainder.share, remainder.paid_kw)
+        program.reprice(gain + premium * presence, share / remainder.share, paid_kw)
         peaks_kw.append(program.solve(replace(_EFFORT, max_rounds=1)).peaks_kw)
     trust = min(1.0, (window.days / _TRUSTED_DAYS) ** 2)
     rising_kw = np.maximum.accumulate(peaks_kw, axis=0).T
-    return Targets(least_premium + premium, rising_kw, max(trust, NEW_SITE_TRUST))
+    return Targets(least_premium + premium, rising_kw, max(trust, NEW_SITE_TRUST), spread_kw)
+
+
+def _usable_share(window: Window) -> float:
+    """Of a peak. A small site loses more of it."""
+    days = ((window.arrival_s - window.start_s) // DAY_S).astype(np.intp)
+    peak_kw = np.bincount(days, window.need_kwh).max() / _BUSY_HOURS
+    unused_kw = UNUSED_CAR_SHARE * float(np.median(window.max_kw))
+    return max(_LEAST_USABLE_SHARE, peak_kw / (peak_kw + unused_kw))
 
 
 def _survival(stayed_s: Floats, stay_s: Floats) -> Floats:

@@ -21,41 +21,52 @@ from controller.planner.timeline import HORIZON_S, widening_edges
 from controller.risk import guarantees
 from controller.risk.fleet import Fleet
 from controller.risk.learner import Learner, Lessons
+from controller.risk.margins import PeakMargins
 from controller.risk.nudges import nudge
 from controller.risk.past import from_history, from_visit
+from controller.risk.stored import dump_learner, restore_learner
 from controller.risk.target import NEW_SITE_TRUST
 from controller.site import Site
 from controller.strategies.base import Proposal, Situation, Strategy
 from controller.strategies.reasons import why_hurrying, why_waiting
 from controller.strategies.supply import peak_cost, supply_of
-from controller.surprises import Surprises
 from controller.visit import Visit
 from evdata.errors import InputError
 
 if TYPE_CHECKING:
     from controller.planner.reference import Unknowns
 
-_EFFORT = Effort(later_excess=0.1, max_rounds=3)
+_EFFORT = Effort(later_excess=0.1, max_rounds=8)
 _IMPATIENCE_PER_HOUR = 0.003  # of a kWh's worth: between equals, sooner wins
+_LEAST_NUDGE_WEIGHT = 0.1  # pilots stay steady even where goodwill counts for nothing
+# Goodwill multiplies a day's gain from a higher peak, so a young site's day bears more of its cost.
+_GOODWILL_DAY_WEIGHT = 6
 _PREMIUM_MARGIN = 1.05  # at exactly the premium, the dearest hour that is needed would be a tie
 _GUARANTEE_PENALTY = 1000  # times what a kWh or a kW could otherwise earn or cost
 
 
 @dataclass(frozen=True, slots=True)
 class Draft:
-    """A step's problem. Its first rows are `visits`, found at `rows` of the situation."""
+    """A step's problem. Its first rows are `visits`, found at `rows` of the situation.
+
+    `plain_worth_per_kwh` is without any car's own goodwill. The currents are for all of the
+    situation's cars: what each would draw at most, and how far it stays under a pilot.
+    """
 
     problem: Problem
     edges_s: Floats
     rows: Ints
     visits: Sequence[Visit]
+    plain_worth_per_kwh: float
+    ceilings_a: Floats
+    below_pilot_a: Floats
 
 
 class RiskAware(Strategy):
     """With `utilities`, each step is solved through cvxpy, which is far slower.
 
     `service_level` is the share of the cars' energy to deliver in a billing period. None strikes a
-    balance: at least 95%, and more wherever that is cheap.
+    balance: at least 95%, and more wherever drivers' goodwill is worth its cost.
     """
 
     def __init__(
@@ -78,8 +89,7 @@ class RiskAware(Strategy):
         self._utilities = tuple(utilities)
         self._carbon_price_per_kg = carbon_price_per_kg
         self._effort = replace(_EFFORT, deadline_s=deadline_seconds)
-        self._overshoots = Surprises()
-        self._budgeted: tuple[float, float] | None = None  # (when, net kW) while at the peak
+        self._margins = PeakMargins()
         self._today: date | None = None
         self._arrived_today: set[str] = set()
 
@@ -93,21 +103,37 @@ class RiskAware(Strategy):
     def on_departure(self, visit: Visit, departure_s: float, energy_kwh: float) -> None:
         self.learner.add(from_visit(visit, departure_s, energy_kwh))
 
+    def dump_learned(self, site: Site, meter: DemandMeter, history: bool) -> dict[str, Any]:
+        """As plain values that fit in JSON. Without `history`, the ended sessions are left out."""
+        return {
+            **dump_learner(self.learner, site, meter, history),
+            "margins": self._margins.dump(),
+            "today": self._today and self._today.isoformat(),
+            "arrived_today": sorted(self._arrived_today),
+        }
+
+    def restore_learned(
+        self, stored: dict[str, Any], site: Site, meter: DemandMeter, same_peaks: bool
+    ) -> None:
+        restore_learner(self.learner, stored, site, meter, same_peaks)
+        self._margins.restore(stored["margins"])
+        self._today = stored["today"] and date.fromisoformat(stored["today"])
+        self._arrived_today = set(stored["arrived_today"])
+
     def propose(self, situation: Situation) -> Proposal:
-        if self._budgeted and 0 < situation.now_s - self._budgeted[0] <= 2 * situation.step_s:
-            self._overshoots.add(situation.meter.last_kw - self._budgeted[1])
-        self._budgeted = None
+        self._margins.observe(situation)
         draws_a = np.zeros(len(situation.visits))
         if not situation.max_draws_a.any():
             return Proposal(Wish(draws_a, []))
 
         draft = self.draft(situation)
         plan = self._solve(draft)
-        problem, rows, ceilings_a = draft.problem, draft.rows, situation.next_draws_a
+        problem, rows = draft.problem, draft.rows
+        ceilings_a, below_a = draft.ceilings_a, draft.below_pilot_a
         draws_a[rows] = plan.rates_kw[: len(rows), 0] / situation.kw_per_amp[rows]
         waiting, spare_kw = why_waiting(problem.supply, plan)
-        if at_peak := waiting is Reason.PEAK_TARGET:
-            self._budgeted = situation.now_s, plan.load_kw[0] + problem.supply.other_kw[0]
+        at_peak = waiting is Reason.PEAK_TARGET
+        self._margins.planned(situation.now_s, problem.supply, plan, at_peak)
 
         hours_left = problem.presence[: len(rows)] @ problem.supply.hours
         rate_share = draws_a[rows] / ceilings_a[rows]
@@ -122,7 +148,14 @@ class RiskAware(Strategy):
         reasons = why_hurrying(waiting, rate_share, hours_left, full_hours, promised)
         budget_kw = plan.load_kw[0] + spare_kw
         return Proposal(
-            Wish(draws_a, order.tolist(), budget_kw, top_up=at_peak, ceilings_a=ceilings_a),
+            Wish(
+                draws_a,
+                order.tolist(),
+                budget_kw,
+                top_up=at_peak,
+                ceilings_a=ceilings_a,
+                below_pilot_a=below_a,
+            ),
             dict(zip(rows.tolist(), reasons, strict=True)),
             Outlook(draft.edges_s, plan.load_kw, plan.peaks_kw),
             at_risk_kwh,
@@ -134,7 +167,10 @@ class RiskAware(Strategy):
         rows = np.flatnonzero(situation.max_draws_a)
         visits = [situation.visits[row] for row in rows.tolist()]
         kw_per_amp = situation.kw_per_amp[rows]
-        now_kw = situation.next_draws_a[rows] * kw_per_amp
+        below_a = np.array([visit.uptake.below_pilot_a for visit in situation.visits])
+        highest_a = np.array([visit.charger.pilots.max_a for visit in situation.visits])
+        ceilings_a = np.minimum(situation.next_draws_a, highest_a - below_a)
+        now_kw = ceilings_a[rows] * kw_per_amp
 
         edges_s = widening_edges(now_s, situation.step_s, now_s + HORIZON_S, rates.start_s)
         ahead_s = (edges_s[1:] + edges_s[:-1]) / 2 - now_s
@@ -151,7 +187,8 @@ class RiskAware(Strategy):
         if self.learner.service_level and (not lessons or lessons.targets.trust <= NEW_SITE_TRUST):
             # No lone car pays for a peak, and nothing shows yet that others will share it.
             least_kw = _one_car_kw(fleet, len(rows), edges_s)
-        supply = self._supply(situation, edges_s, lessons, least_kw)
+        day_weight = _GOODWILL_DAY_WEIGHT if self.learner.balanced else 1
+        supply = self._supply(situation, edges_s, lessons, least_kw, day_weight)
         revenue = rates.tariff.revenue_per_kwh
         if lessons:
             worth = revenue + lessons.targets.premium_per_kwh * _PREMIUM_MARGIN
@@ -163,36 +200,48 @@ class RiskAware(Strategy):
             supply, worth = replace(supply, price=supply.price + cost), worth + cost.max()
         unit = max(revenue, float(np.abs(supply.price).max()), 1e-3)
         penalty = _GUARANTEE_PENALTY * (unit + worth + sum(rates.demand_prices))
+        # Not `unit`: an hour of dear power does not make drivers harder to please.
+        sale = max(revenue, float(np.sort(supply.price)[len(ahead_s) // 2]), 1e-3)
+        weight = self._goodwill_weight(situation, edges_s, sale / max(sale, worth))
+        worth_per_kwh = worth - unit * _IMPATIENCE_PER_HOUR * ahead_s / 3600
+        nudge_per_kwh = sale * max(weight, _LEAST_NUDGE_WEIGHT)
         problem = Problem(
             supply,
             fleet.wiring,
             fleet.max_kw,
             fleet.need_kwh,
             fleet.presence,
-            worth - unit * _IMPATIENCE_PER_HOUR * ahead_s / 3600,
-            nudges=nudge(visits, now_s, unit, len(fleet.need_kwh)),
+            worth_per_kwh + weight * sale * fleet.goodwill_per_kwh,
+            nudges=nudge(visits, nudge_per_kwh, len(fleet.need_kwh), self._margins.was_at_peak),
             promises=guarantees.promise(visits, edges_s, now_kw * supply.hours[0], penalty),
         )
-        return Draft(problem, edges_s, rows, visits)
+        return Draft(problem, edges_s, rows, visits, worth, ceilings_a, below_a)
+
+    def _goodwill_weight(self, situation: Situation, edges_s: Floats, sale_share: float) -> float:
+        """`sale_share` is the part of a kWh's worth that is its sale."""
+        if self.learner.balanced:
+            return 1.0
+        # A level that is set counts energy, so the dearer it is, the more goodwill gives way.
+        return sale_share**2 if self.learner.service_level else 0.0
 
     def _supply(
-        self, situation: Situation, edges_s: Floats, lessons: Lessons | None, least_kw: float
+        self,
+        situation: Situation,
+        edges_s: Floats,
+        lessons: Lessons | None,
+        least_kw: float,
+        day_weight: float,
     ) -> Supply:
         """`least_kw` of charging stays under the target, however low that is."""
         meter, peaks = situation.meter, []
         if least_kw:
             least_kw += float(situation.forecast_other_kw(edges_s[:2])[0])
         for index, price in enumerate(meter.rates.demand_prices):
-            paid_kw = meter.peaks_kw[index]
+            paid_kw, margin_kw = self._margins.paid_and_margin_kw(situation, index)
             if lessons and lessons.period_end_s == meter.rates.end_s:
-                target_kw, steps = lessons.targets.cost_above(index, price, paid_kw)
+                target_kw, steps = lessons.targets.cost_above(index, price, paid_kw, day_weight)
             else:
-                target_kw, steps = paid_kw, ((math.inf, price * NEW_SITE_TRUST),)
-            # Aiming at the paid peak exactly, every surprise would raise it, step after step.
-            steps_in_window = (
-                meter.rates.tariff.demand[index].window_minutes * 60 / situation.step_s
-            )
-            margin_kw = self._overshoots.margin_kw / max(1, steps_in_window)
+                target_kw, steps = paid_kw, ((math.inf, price * NEW_SITE_TRUST * day_weight),)
             target_kw = max(0, least_kw, target_kw - margin_kw)
             peaks.append(peak_cost(situation, index, edges_s, target_kw, steps))
         return supply_of(situation, edges_s, peaks)

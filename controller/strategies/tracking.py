@@ -15,6 +15,7 @@ from evdata.errors import InputError
 
 STRICTNESS = 0.35
 _LEAST_MARGIN_SHARE = 0.5  # of a kWh's worth: a dear tariff must not switch the reference off
+_GOODWILL_WEIGHT = 0.03  # enough to say who goes first; `strictness` says whether any car does
 _WAITING = Reason.PEAK_TARGET, Reason.CHEAPER_LATER
 
 
@@ -35,7 +36,14 @@ class Tracking(RiskAware):
         draft, reference = super().draft(situation), situation.snapshot.reference
         if reference is None or np.isnan(wanted_kw := reference.means_kw(draft.edges_s)).all():
             return draft
-        return replace(draft, problem=_following(draft.problem, wanted_kw, self.strictness))
+        return replace(draft, problem=_following(draft, wanted_kw, self.strictness))
+
+    def _goodwill_weight(self, situation: Situation, edges_s: Floats, sale_share: float) -> float:
+        weight = super()._goodwill_weight(situation, edges_s, sale_share)
+        reference = situation.snapshot.reference
+        if reference is None or np.isnan(reference.means_kw(edges_s)).all():
+            return weight
+        return min(weight, _GOODWILL_WEIGHT)
 
     def propose(self, situation: Situation) -> Proposal:
         proposal, reference = super().propose(situation), situation.snapshot.reference
@@ -52,12 +60,12 @@ class Tracking(RiskAware):
         return replace(proposal, reasons=reasons)
 
 
-def _following(problem: Problem, wanted_kw: Floats, strictness: float) -> Problem:
+def _following(draft: Draft, wanted_kw: Floats, strictness: float) -> Problem:
     """|load − reference| is a reward on all load, and twice that as a charge on what is above."""
+    problem, worth = draft.problem, draft.plain_worth_per_kwh
     supply, covered = problem.supply, ~np.isnan(wanted_kw)
     wanted_kw = np.nan_to_num(wanted_kw)
     # The reference has taken prices into account, so under it they are flat.
-    worth = float(problem.worth_per_kwh.max())
     margin = max(worth - supply.price[covered].mean(), _LEAST_MARGIN_SHARE * worth, 1e-3)
     miss_per_kwh = strictness * margin
     price = worth - margin + np.where(wanted_kw > 0, -miss_per_kwh, miss_per_kwh)

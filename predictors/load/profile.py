@@ -1,6 +1,7 @@
 """A running forecast of a metered load from its own past."""
 
 from datetime import datetime
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -55,6 +56,21 @@ class ProfileForecaster:
         usual_kw = self._usual_kw[kinds, slots]
         usual_kw = np.where(np.isnan(usual_kw), self._usual_kw[0, slots], usual_kw)
         return np.where(np.isnan(usual_kw), self._last[1], usual_kw)
+
+    def dump(self) -> dict[str, Any]:
+        """As plain values that fit in JSON."""
+        usual_kw = np.where(np.isnan(self._usual_kw), None, self._usual_kw)  # type: ignore[call-overload]
+        last = self._last and list(self._last)
+        return {
+            "usual_kw": usual_kw.tolist(),
+            "last": last,
+            "surprise_kw": float(self._surprise_kw),
+        }
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        self._usual_kw = np.array(stored["usual_kw"], dtype=float)
+        self._last = stored["last"] and tuple(stored["last"])
+        self._surprise_kw = stored["surprise_kw"]
 
     def _cells(self, times_s: Floats) -> tuple[np.ndarray, np.ndarray]:
         offset = datetime.fromtimestamp(times_s[0], self._zone).utcoffset()

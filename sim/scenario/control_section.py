@@ -44,7 +44,7 @@ class AsaSection(Section):
 
 class RiskAwareSection(Section):
     service_level: Share | None = None
-    """The share of energy to deliver; 0 is profit alone. Unset: 95%, and more where it is cheap."""
+    """The share of energy to deliver; 0 is profit alone. Unset: drivers' goodwill decides."""
     carbon_price_per_kg: NotNegative = 0.0
     """What a kg of CO2 counts for in the plan. It needs emission rates, and is not billed."""
 

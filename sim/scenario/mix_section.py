@@ -1,7 +1,7 @@
 """The `mix` of an entry of `cars`: cars and meters that are less tidy than the ideal."""
 
 from collections.abc import Callable
-from typing import Annotated, Self
+from typing import Annotated, Self, get_args
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -53,7 +53,9 @@ class MixSection(Section):
         limits_a = np.where(lots("limit") < self.limited_share, self.limited_a, np.inf)
         low_a, high_a = min(self.below_pilot_a), max(self.below_pilot_a)
         below_a = low_a + (high_a - low_a) * lots("below")
-        weights: dict[Ending, float] = dict(self.endings)  # type: ignore[arg-type]
+        weights: dict[Ending, float] = {
+            name: getattr(self.endings, name) for name in get_args(Ending)
+        }
         bounds = np.cumsum(list(weights.values()))
         endings = [list(weights)[n] for n in bounds.searchsorted(lots("end") * bounds[-1], "right")]
         minutes = self.restart_minutes * (lots("restart") < self.slow_restart_share)

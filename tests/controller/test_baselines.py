@@ -32,7 +32,9 @@ def test_a_full_car_leaves_its_share_to_the_others():
     controller = Controller(site(2, max_a=40), tariff(), strategy, Told())
     controller.step(Snapshot(at(8), [car(0), car(1)]))
     cars = [car(0, pilot_a=20, draw_a=0), car(1, pilot_a=20, draw_a=20)]
-    decision = controller.step(Snapshot(at(8.1), cars))
+    first = controller.step(Snapshot(at(8.1), cars))
+    assert first.pilots_a == {"S0": 20, "S1": 20}  # its meter may only be late
+    decision = controller.step(Snapshot(at(8.2), cars))
     assert decision.pilots_a == {"S0": 6, "S1": 32}
     assert decision.reasons["S0"] is Reason.NOT_DRAWING
 

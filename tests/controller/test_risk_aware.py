@@ -3,6 +3,7 @@ from datetime import timedelta
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import pytest
 
 from controller.billing import DemandMeter
@@ -10,8 +11,10 @@ from controller.core import Controller
 from controller.decision import Reason
 from controller.other_load import OtherLoad
 from controller.risk import beliefs
+from controller.risk.goodwill import goodwill_per_kwh
 from controller.risk.learner import Learner
-from controller.risk.past import PastSession
+from controller.risk.past import PastSession, from_history
+from controller.risk.target import Targets
 from controller.series import StepSeries
 from controller.snapshot import Guarantee, SiteCap, Snapshot
 from controller.strategies.risk_aware import RiskAware
@@ -50,7 +53,9 @@ def test_beliefs_are_conditioned_on_what_the_car_has_done():
     visits = controller.observe(Snapshot(at(8), cars)).visits
     presence = beliefs.presence(visits, at(8).timestamp(), np.array([0.0, 120, 480]))
     assert presence == pytest.approx(np.array([[1, 1, 0.5], [1, 0.5, 0]]), abs=0.01)
-    assert beliefs.energy_left_kwh(visits, 0.5) == pytest.approx([20, 5], abs=0.01)
+    assert beliefs.energy_left_kwh(visits, np.array([0.5]))[:, 0] == pytest.approx(
+        [20, 5], abs=0.01
+    )
 
 
 def test_the_car_that_may_leave_goes_first_and_each_pilot_has_its_reason():
@@ -69,8 +74,8 @@ def test_the_peak_target_follows_the_sites_own_history():
         run = play(month, RiskAware(), told, lambda _, d: reasons.update(d.reasons.values()))
         assert run.summary["energy_delivered_kwh"] > 0.93 * run.summary["energy_requested_kwh"]
         peaks_kw.append(run.summary["peak_kw"])
-    # Six cars' energy, spread over the nine hours that they stay.
-    assert peaks_kw == pytest.approx([6 * 6 / 9, 6 * 20 / 9], rel=0.35)
+    # Six cars' energy, spread over the seven hours that they are sure to stay.
+    assert peaks_kw == pytest.approx([6 * 6 / 7, 6 * 20 / 7], rel=0.2)
     assert {Reason.PEAK_TARGET, Reason.TAPERING} <= reasons
 
 
@@ -118,11 +123,52 @@ def test_room_is_kept_for_cars_that_usually_come_later():
     assert morning_kwh(past_days=PAST) > morning_kwh(past_days=[]) + 2
 
 
-def test_no_car_is_starved_by_more_urgent_ones():
-    table = sessions([(0, at(8), at(11), 20), (1, at(8), at(11), 20)])
-    told = Told({"car0": (3, 20), "car1": (20, 5)})
-    run = play(october(site(2, max_a=32), tariff(), table), RiskAware(), told)
-    assert run.sessions.delivered_kwh.min() >= 2
+def test_a_car_that_leaves_far_earlier_than_expected_is_not_stranded_by_a_more_urgent_one():
+    table = sessions([(0, at(8), at(15), 30), (1, at(8), at(10), 4)])
+    told = Told({"car0": (7, 30), "car1": (9, 4)}, doubt=0.9)
+    month = october(site(2, max_a=32), tariff(), table)
+    assert play(month, RiskAware(), told).summary["stranded_share"] == 0
+    assert play(month, RiskAware(service_level=0), told).summary["stranded_share"] == 0.5
+
+
+def test_goodwill_is_highest_in_an_empty_car_and_fades_as_it_fills():
+    edges_s, presence = np.arange(4) * 3600.0, np.tile([1, 0.5, 0.0], (3, 1))
+    taken_kwh, left_kwh = np.array([0.0, 14, 0]), np.array([[20.0], [6], [5]])
+    empty, half_full, small = goodwill_per_kwh(taken_kwh, left_kwh, presence, edges_s, np.zeros(3))
+    assert empty[0] == pytest.approx(1 + 50 / 0.6 / 21 + 40 / 21, rel=1e-3)
+    assert half_full[0] == pytest.approx(1 + 40 / (6 + 0.2 * 14 + 1), rel=1e-3)
+    assert small[0] > empty[0] > half_full[0]
+
+
+def test_a_price_spike_is_waited_out():
+    spike = tariff(0.1, (8, 8.5), 5.0)
+    controller = Controller(site(1), spike, RiskAware(), Told(default=(6, 8), doubt=1.0))
+    assert controller.step(Snapshot(at(8), [car(0)])).pilots_a == {"S0": 0}
+
+
+@pytest.mark.parametrize("sessions_since", [0, 2])
+def test_a_gap_in_the_history_leaves_the_target_as_it_was(sessions_since):
+    def targets(gap_days):
+        learner = Learner(None)
+        past = commuters(range(-27 - gap_days, 1 - gap_days), 6)
+        table = pd.concat([past, commuters([1], 6)[:sessions_since]])
+        learner.sessions = from_history(table, site(6))
+        meter = DemandMeter(tariff(demand=15), at(20).timestamp())
+        learner.revise(site(6), meter, OtherLoad(ZONE))
+        return learner.lessons.targets
+
+    whole, holed = targets(0), targets(70)
+    assert holed.trust == whole.trust == 1
+    assert holed.peaks_kw == pytest.approx(whole.peaks_kw, rel=0.02)
+
+
+def test_a_peak_near_the_target_costs_a_little_and_one_far_above_it_the_whole_charge():
+    targets = Targets(0.1, np.array([[30.0, 34, 40]]), trust=1.0, spread_kw=2.0)
+    free_kw, steps = targets.cost_above(0, 15, paid_kw=0)
+    widths_kw, prices = np.array(steps).T
+    assert free_kw == pytest.approx(26) and free_kw + widths_kw[:-1].sum() == pytest.approx(42)
+    assert 0 < prices[0] < 0.2 and (np.diff(prices) > 0).all() and prices[-1] == 15
+    assert targets.cost_above(0, 15, paid_kw=50) == (50, ((np.inf, 15),))
 
 
 @pytest.mark.parametrize(("by_hour", "missed"), [(12, 0), (9, 1)])

@@ -35,3 +35,31 @@ def test_a_taper_gives_the_next_draw_and_the_energy_left():
     uptake = feed(Uptake(), [(32, battery.charge(32, 208, 5)) for _ in range(6)])
     assert uptake.taper_left_kwh == pytest.approx(24 - battery._current_charge, rel=1e-6)
     assert uptake.next_draw_a(KWH_PER_AMP) == pytest.approx(battery.charge(32, 208, 5), rel=1e-6)
+
+
+def test_a_late_meter_shows_no_limit_where_there_is_none():
+    pilots_a = [8, 8, 32, 32, 0, 16, 16, 32]
+    uptake = Uptake()
+    for pilot_a, late_a in zip(pilots_a, [0, *pilots_a], strict=False):
+        assert not feed(uptake, [(pilot_a, late_a)]).limited
+    assert not uptake.meter_is_prompt
+
+
+def test_how_far_a_car_stays_under_its_pilot_is_learned_and_is_no_limit():
+    uptake = feed(Uptake(), [(8, 6.6), (8, 6.2), (16, 14.5), (6, 4.3)])
+    assert uptake.below_pilot_a == pytest.approx(1.6, abs=0.02)
+    assert not uptake.limited
+
+
+def test_noise_makes_no_taper_and_wakes_no_full_car():
+    limited = feed(Uptake(), [(32, draw_a) for draw_a in (16.2, 16.3, 15.7, 15.8)])
+    assert limited.limited and limited.taper_left_kwh is None
+    full = feed(Uptake(), [(32, 32)])
+    for noise_a in 0, 0.4, 0.2:
+        full.observe(6, noise_a, 10, 0)
+        assert full.idle
+
+
+def test_the_first_fall_of_a_draw_is_expected_to_go_on():
+    assert feed(Uptake(), [(32, 32), (32, 24)]).next_draw_a(KWH_PER_AMP) == 18
+    assert feed(Uptake(), [(8, 8), (32, 16)]).next_draw_a(KWH_PER_AMP) == 16

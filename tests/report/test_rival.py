@@ -38,7 +38,7 @@ def test_the_page_shows_the_gain_and_the_cap(tiny):
     results = tiny.run(strategies=BOTH, static_cap={"cap_kw": 30})
     _, cap, own = (run.summary["profit"] for run in results.runs)
     page = replay_page(results)
-    assert page.headlines[1].value == f"+${own - cap:.0f}"
+    assert page.headlines[1].value == f"{'+' if own > cap else '−'}${abs(own - cap):.0f}"
     text = render(page)
     assert "Against static-cap (30\xa0kW, shared equally)" in text
     assert "30 kW of net load, as the scenario sets it." in text

@@ -80,7 +80,7 @@ def test_a_step_that_breaks_gives_safe_pilots(rig, monkeypatch):
 def test_one_wild_time_gives_safe_pilots_and_costs_no_peak(make_rig, hours):
     rig = make_rig(tariff=WITH_DEMAND)
     rig.plug("A", "B")
-    rig.step(3)
+    taken_kwh = sum(pilots(rig.step())["B"] for _ in range(3)) * 0.02
     peaks_kw = list(rig.live.controller.meter.peaks_kw)
     rig.unplug("B")
     answer = rig.step(time=rig.soon(hours=hours))
@@ -89,7 +89,7 @@ def test_one_wild_time_gives_safe_pilots_and_costs_no_peak(make_rig, hours):
     answer = rig.step()
     assert (answer["status"], answer["alerts"]) == ("planned", [])
     assert rig.live.controller.meter.peaks_kw >= peaks_kw > [0]
-    assert read_sessions(rig.store).energy_kwh.tolist() == pytest.approx([3 * 0.64])
+    assert read_sessions(rig.store).energy_kwh.tolist() == pytest.approx([taken_kwh])
 
 
 @pytest.mark.parametrize("hours", [-3, 24 * 400])

@@ -183,3 +183,17 @@ def test_a_newer_or_damaged_document_is_named(rig, name, body, message):
     rig.store.commit(("UPDATE documents SET body = ? WHERE name = ?", (body, name)))
     with pytest.raises(InputError, match=f"site.db, document '{name}': .*{message}"):
         rig.restart()
+
+
+def test_a_restart_keeps_the_peak_target_and_its_margins(make_rig):
+    rig = make_rig(tariff=WITH_DEMAND)
+    rig.plug("A", "B")
+    rig.step(3)
+    rig.unplug("B")
+    rig.step()
+    rig.live.learn(rig.now)
+    rig.step(2)
+    before = dump_state(rig.live.controller, history=False)
+    assert before["risk_aware"]["targets"] and before["risk_aware"]["margins"]["planned_kw"][0] > 0
+    rig.restart()
+    assert dump_state(rig.live.controller, history=False)["risk_aware"] == before["risk_aware"]

@@ -72,3 +72,11 @@ def test_a_controllers_state_is_restored_whole():
     assert ampwise.restore_state(controller, state) == []
     assert len(state["visits"]) == 2 and state["meter"]["peaks_kw"][0] > 0
     assert_within(state, json.loads(json.dumps(ampwise.dump_state(controller))))
+
+
+def test_what_a_controller_learned_is_restored_whole():
+    state = stored("state-1-learned.json")
+    controller = ampwise.load_controller(SAMPLES / "scenario-1.yaml")
+    assert ampwise.restore_state(controller, state) == []
+    assert state["risk_aware"]["sessions"] and state["risk_aware"]["targets"]["peaks_kw"]
+    assert_within(state, json.loads(json.dumps(ampwise.dump_state(controller))))

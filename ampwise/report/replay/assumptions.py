@@ -11,8 +11,8 @@ from evdata.log import count
 from sim.capacity import capacity_kw, installed_kw
 from sim.scenario.caps_section import CapSection
 from sim.scenario.cars_section import CarSection, GuaranteeSection
-from sim.scenario.mix_section import MixSection
 from sim.scenario.files import files_of, without_folders
+from sim.scenario.mix_section import MixSection
 from sim.scenario.panels import Board
 
 _LISTED = 12

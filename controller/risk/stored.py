@@ -1,0 +1,76 @@
+"""What the learner knows, as plain values that fit in JSON."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from controller.billing import DemandMeter
+from controller.risk.learner import Learner, Lessons
+from controller.risk.past import PastSession, Window
+from controller.risk.target import Targets
+from controller.site import Site
+from evdata.unix_time import DAY_S
+
+
+def dump_learner(learner: Learner, site: Site, meter: DemandMeter, history: bool) -> dict[str, Any]:
+    stored: dict[str, Any] = {}
+    if history:
+        # By station, since a charger's number changes when another is added.
+        stored["sessions"] = [
+            list(session._replace(charger=site.chargers[session.charger].station_id))  # type: ignore[arg-type]
+            for session in learner.sessions
+        ]
+    if (lessons := learner.lessons) is not None:
+        targets = lessons.targets
+        stored["targets"] = {
+            "span_s": [lessons.from_s, lessons.until_s, lessons.period_end_s],
+            "terms": _terms(learner, site, meter),
+            "premium_per_kwh": targets.premium_per_kwh,
+            "peaks_kw": targets.peaks_kw.tolist(),
+            "trust": targets.trust,
+            "spread_kw": targets.spread_kw,
+        }
+    return stored
+
+
+def restore_learner(
+    learner: Learner, stored: dict[str, Any], site: Site, meter: DemandMeter, same_peaks: bool
+) -> None:
+    """`same_peaks` says that the tariff still measures its peaks as it did."""
+    if sessions := stored.get("sessions"):
+        kept = [
+            PastSession(*row)._replace(charger=site.index_of.get(row[4], n % len(site.chargers)))
+            for n, row in enumerate(sessions)
+        ]
+        # The fitted history knows less about each session, but may reach further either way.
+        first_s = min(session.arrival_s for session in kept)
+        learner.sessions = [
+            *(one for one in learner.sessions if one.arrival_s < first_s - DAY_S),
+            *kept,
+            *(one for one in learner.sessions if one.departure_s > meter.now_s + DAY_S),
+        ]
+    if not (same_peaks and learner.sessions and (saved := stored.get("targets"))):
+        return
+    from_s, until_s, period_end_s = saved["span_s"]
+    peaks_kw = np.array(saved["peaks_kw"])
+    targets = Targets(saved["premium_per_kwh"], peaks_kw, saved["trust"], saved["spread_kw"])
+    known = [session for session in learner.sessions if session.departure_s <= from_s]
+    window = Window(known or learner.sessions, from_s)
+    lessons = Lessons.of(window, site, meter.rates, (from_s, until_s), targets)
+    if saved["terms"] != _terms(learner, site, meter):
+        until_s = from_s  # better than no target, until the revision that is now due
+    learner.lessons = replace(lessons, until_s=until_s, period_end_s=period_end_s)
+
+
+def _terms(learner: Learner, site: Site, meter: DemandMeter) -> list[float]:
+    """The settings that a target was learned under."""
+    rates = meter.rates
+    return [
+        learner.service_level,
+        len(site.chargers),
+        sum(limit.maximum for limit in site.limits),
+        rates.tariff.revenue_per_kwh,
+        round(float(rates.prices.means(np.array([meter.now_s, meter.now_s + DAY_S]))[0]), 6),
+        *rates.demand_prices,
+    ]
