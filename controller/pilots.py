@@ -126,7 +126,7 @@ class _Board:
         self._budget_kw = max(wish.budget_kw - trickle_kw, 0.0)
         self._cap_kw = max(cap_kw, 0.0)
         self._loads = dict.fromkeys(watched, 0j)
-        self._feeds: list[list[tuple[int, complex, float]]] = [[] for _ in visits]
+        self._feeds: dict[int, list[tuple[int, complex, float]]] = {}
         if watched:
             is_watched = np.zeros(len(wiring.maxima), dtype=bool)
             is_watched[list(watched)] = True
@@ -136,7 +136,7 @@ class _Board:
             for car, feed in zip(
                 cars.tolist(), zip(rows.tolist(), phasors, maxima, strict=True), strict=True
             ):
-                self._feeds[car].append(feed)
+                self._feeds.setdefault(car, []).append(feed)
 
     @property
     def has_budget(self) -> bool:
@@ -150,14 +150,15 @@ class _Board:
         visit = self._visits[car]
         kw_per_amp, max_draw_a = visit.kw_per_amp, self.ceilings_a[car]
         below_a = self.below_a[car]
-        drawn_a = min(max(now_a - below_a, 0.0), max_draw_a)
+        drawn_a = min(now_a - below_a, max_draw_a) if now_a > below_a else 0.0
         affordable_a = drawn_a + self._budget_kw / kw_per_amp
-        if max_draw_a and affordable_a < max_draw_a - _NOISE:
-            wanted_a = min(wanted_a, affordable_a + below_a)
+        if max_draw_a and affordable_a < max_draw_a - _NOISE and affordable_a + below_a < wanted_a:
+            wanted_a = affordable_a + below_a
         if (under_cap_a := now_a + self._cap_kw / kw_per_amp) < wanted_a:
             wanted_a = under_cap_a
             self.cap_bound.add(car)
-        for row, phasor, maximum in self._feeds[car]:
+        feeds = self._feeds.get(car, ())
+        for row, phasor, maximum in feeds:
             if abs(self._loads[row] + phasor * (wanted_a - now_a)) > maximum:
                 wanted_a = now_a + _headroom(self._loads[row], phasor, maximum)
                 self.wiring_bound.add(car)
@@ -165,9 +166,10 @@ class _Board:
         pilot_a = visit.charger.pilots.at_most(wanted_a)
         if pilot_a > now_a:
             self.pilots_a[car] = pilot_a
-            self._budget_kw -= (min(max(pilot_a - below_a, 0.0), max_draw_a) - drawn_a) * kw_per_amp
+            if max_draw_a and pilot_a > below_a:
+                self._budget_kw -= (min(pilot_a - below_a, max_draw_a) - drawn_a) * kw_per_amp
             self._cap_kw -= (pilot_a - now_a) * kw_per_amp
-            for row, phasor, _ in self._feeds[car]:
+            for row, phasor, _ in feeds:
                 self._loads[row] += phasor * (pilot_a - now_a)
 
 

@@ -72,7 +72,7 @@ class Charger:
 
     def phases_in_use(self, car_phases: int | None) -> int:
         """A car is taken to use every phase until it is measured."""
-        return min(car_phases or self.phases, self.phases)
+        return car_phases if car_phases and car_phases < self.phases else self.phases
 
     def kw_per_amp(self, car_phases: int | None = None) -> float:
         return self.volts * self.phases_in_use(car_phases) / 1000
@@ -118,6 +118,5 @@ class Site:
 
     def wiring(self, charger_indices: Ints, phases: Ints) -> Wiring:
         """The limits as seen by cars on these chargers, each using that many phases."""
-        return Wiring(
-            self._maxima, self._rows[charger_indices], self._phasors[phases - 1, charger_indices]
-        )
+        rows = self._rows.take(charger_indices, axis=0)
+        return Wiring(self._maxima, rows, self._phasors[phases - 1, charger_indices])

@@ -72,7 +72,8 @@ class Tracker:
             ):
                 known.forecast = self._forecast(car)
             known.car = car
-            if car.energy_kwh > known.top_energy_kwh and known.is_possible(car.energy_kwh, now_s):
+            is_top = car.energy_kwh > known.top_energy_kwh
+            if is_top and (car_kwh or known.is_possible(car.energy_kwh, now_s)):
                 known.top_energy_kwh = car.energy_kwh
             if time_passed and car.draw_a is not None:
                 known.uptake.observe(car.pilot_a, car.draw_a, car.energy_kwh, car_kwh)

@@ -68,7 +68,8 @@ class Uptake:
             draw_a = 0.0
         if draw_a > self.limit_a + _NOISE_A or (self.idle and draw_a >= IDLE_A):
             self.limit_a, self.taper_left_kwh, self._readings = math.inf, None, 0
-        if pilot_a <= self.limit_a and (self.meter_is_prompt or last_pilot_a == self._last_pilot_a):
+        is_settled = self.meter_is_prompt or last_pilot_a == self._last_pilot_a
+        if self._below_readings < _BELOW_READINGS and is_settled and pilot_a <= self.limit_a:
             self._learn_below_pilot(pilot_a - draw_a)
 
         usual_a = pilot_a - self.below_pilot_a
@@ -98,7 +99,7 @@ class Uptake:
         """The mean of the first readings that agree."""
         is_first = not self._below_readings and -_NOISE_A <= below_a <= _MOST_BELOW_A
         agrees = self._below_readings and abs(below_a - self.below_pilot_a) <= _NOISE_A
-        if (is_first or agrees) and self._below_readings < _BELOW_READINGS:
+        if is_first or agrees:
             self._below_readings += 1
             mean_a = self.below_pilot_a + (below_a - self.below_pilot_a) / self._below_readings
             self.below_pilot_a = round(max(0.0, mean_a), 2)

@@ -43,9 +43,9 @@ class Visit:
         cannot have given adds nothing, and nor does the way back from a wrong one."""
         last_kwh = self.car.energy_kwh
         is_back = last_kwh < self.top_energy_kwh <= energy_kwh
-        if is_back or not self.is_possible(energy_kwh, now_s):
+        if is_back or energy_kwh <= last_kwh or not self.is_possible(energy_kwh, now_s):
             return 0.0
-        return max(0.0, energy_kwh - last_kwh)
+        return energy_kwh - last_kwh
 
     def most_on_time_kwh(self, elapsed_s: float) -> float:
         """How much of a final reading is this step's. A late meter catches up in it, and the lump

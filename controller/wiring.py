@@ -20,21 +20,21 @@ class Wiring:
     def loads(self, cars: Ints | slice, bins: Ints, amounts: Floats, bin_count: int) -> Phasors:
         """Sum `amounts`, each for one car in one time bin, into a [limit, bin] table."""
         cells = (self.rows[cars] * bin_count + bins[:, None]).ravel()
-        parts = (self.phasors[cars] * amounts[:, None]).ravel()
-        size = len(self.maxima) * bin_count
-        total = np.bincount(cells, parts.real, size) + 1j * np.bincount(cells, parts.imag, size)
+        total = np.zeros(len(self.maxima) * bin_count, dtype=complex)
+        np.add.at(total, cells, (self.phasors[cars] * amounts[:, None]).ravel())
         return total.reshape(len(self.maxima), bin_count)
 
     def overloaded(self, pilots_a: Floats) -> Ints:
         """The limits that one pilot per car would break."""
-        loads = self.loads(slice(None), np.zeros(len(pilots_a), dtype=np.intp), pilots_a, 1)
-        return np.flatnonzero(np.abs(loads[:, 0]) > self.maxima + TOLERANCE)
+        loads = np.zeros(len(self.maxima), dtype=complex)
+        np.add.at(loads, self.rows.ravel(), (self.phasors * pilots_a[:, None]).ravel())
+        return (np.abs(loads) > self.maxima + TOLERANCE).nonzero()[0]
 
     def per_kw(self, kw_per_amp: Floats) -> "Wiring":
         return Wiring(self.maxima, self.rows, self.phasors / kw_per_amp[:, None])
 
     def take(self, cars: Ints) -> "Wiring":
-        return Wiring(self.maxima, self.rows[cars], self.phasors[cars])
+        return Wiring(self.maxima, self.rows.take(cars, axis=0), self.phasors.take(cars, axis=0))
 
     def with_copies(self, car: "Wiring", count: int) -> "Wiring":
         """Add `count` cars that are each wired like this one."""

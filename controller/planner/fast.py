@@ -47,39 +47,41 @@ def _solve(problem: Problem, effort: Effort) -> Plan:
     )
 
 
-def _cut_up(offers: Offers, knots_kw: Floats) -> tuple[Offers, Floats, Floats, Ints]:
-    """Split each offer at its rising knots. Also gives each piece's ends, and its whole."""
-    ends_kw = np.zeros((len(offers.car), knots_kw.shape[-1] + 2))
-    ends_kw[:, 1:-1] = np.minimum(knots_kw, offers.max_kw[:, None])
-    ends_kw[:, -1] = offers.max_kw
+def _cut_up(max_kw: Floats, knots_kw: Floats) -> tuple[Floats, Floats, Ints]:
+    """Split each offer at its rising knots. Gives each piece's ends, and its offer."""
+    ends_kw = np.zeros((len(max_kw), knots_kw.shape[-1] + 2))
+    ends_kw[:, 1:-1] = np.minimum(knots_kw, max_kw[:, None])
+    ends_kw[:, -1] = max_kw
     whole, piece = np.nonzero(ends_kw[:, 1:] > ends_kw[:, :-1])
-    low_kw, high_kw = ends_kw[whole, piece], ends_kw[whole, piece + 1]
-    pieces = Offers(
-        offers.car[whole],
-        offers.bin[whole],
-        high_kw - low_kw,
-        offers.gain[whole],
-        offers.load[whole],
-    )
-    return pieces, low_kw, high_kw, whole
+    return ends_kw[whole, piece], ends_kw[whole, piece + 1], whole
 
 
 def _with_energy_share(offers: Offers, problem: Problem) -> Offers:
     """Pieces earn less and less, along the chords of −rate²."""
     fastest_kw = problem.max_kw.max()
     knots_kw = fastest_kw * np.arange(1, SHARE_PIECES) / SHARE_PIECES
-    pieces, low_kw, high_kw, _ = _cut_up(offers, knots_kw)
+    low_kw, high_kw, whole = _cut_up(offers.max_kw, knots_kw)
+    pieces = offers.take(whole)
     loss = problem.energy_share * problem.supply.hours[pieces.bin] * (low_kw + high_kw) / fastest_kw
-    return replace(pieces, gain=pieces.gain - loss)
+    return replace(pieces, max_kw=high_kw - low_kw, gain=pieces.gain - loss)
 
 
 def _with_nudges(offers: Offers, nudges: Nudges, first_hours: float) -> Offers:
-    up_to_kw = nudges.up_to_kw[offers.car] * (offers.bin == 0)[:, None]
-    pieces, low_kw, _, whole = _cut_up(offers, np.sort(up_to_kw, axis=1))
-    bonus = (nudges.per_kwh[pieces.car] * (up_to_kw[whole] > low_kw[:, None])).sum(axis=1)
-    return Offers(
-        pieces.car, pieces.bin, pieces.max_kw, pieces.gain + bonus * first_hours, pieces.load
-    )
+    """Only offers in the first bin are split."""
+    first = np.flatnonzero(offers.bin == 0)
+    cars = offers.car[first]
+    up_to_kw = nudges.up_to_kw.take(cars, axis=0)
+    low_kw, high_kw, split = _cut_up(offers.max_kw[first], np.sort(up_to_kw, axis=1))
+    earned = up_to_kw.take(split, axis=0) > low_kw[:, None]
+    bonus = (nudges.per_kwh.take(cars[split], axis=0) * earned).sum(axis=1)
+
+    counts = np.ones(len(offers.car), dtype=np.intp)
+    counts[first] = np.bincount(split, minlength=len(first))
+    pieces = offers.take(np.arange(len(counts)).repeat(counts))
+    in_first_bin = pieces.bin == 0
+    pieces.max_kw[in_first_bin] = high_kw - low_kw
+    pieces.gain[in_first_bin] += bonus * first_hours
+    return pieces
 
 
 def _floors(offers: Offers, problem: Problem) -> list[Floor]:

@@ -28,6 +28,10 @@ class Offers:
     gain: Floats
     load: Floats
 
+    def take(self, chosen: Ints) -> "Offers":
+        car, bins, max_kw, gain, load = self.car, self.bin, self.max_kw, self.gain, self.load
+        return Offers(car[chosen], bins[chosen], max_kw[chosen], gain[chosen], load[chosen])
+
 
 @dataclass(frozen=True, slots=True)
 class Floor:
@@ -80,7 +84,7 @@ class Program:
         excess[0] = effort.first_bin_excess
         for rounds_left in reversed(range(effort.max_rounds)):
             run(highs)
-            values = np.array(highs.getSolution().col_value)
+            values = np.fromiter(highs.getSolution().col_value, float)
             if not (rounds_left and _cut_overloads(highs, offers, values, self._wiring, excess)):
                 break
 
@@ -161,22 +165,25 @@ def _cut_overloads(
     bin_count = len(excess)
     weight = offers.load
     used = np.flatnonzero(values[: len(weight)] > 0)
-    loads = wiring.loads(
-        offers.car[used], offers.bin[used], (values[used] * weight[used]), bin_count
+    expected_kw = values[used] * weight[used]
+    loads = wiring.take(offers.car[used]).loads(
+        slice(None), offers.bin[used], expected_kw, bin_count
     )
-    limits, bins = np.nonzero(np.abs(loads) > wiring.maxima[:, None] * (1 + excess))
-    if not len(limits):
+    over = np.abs(loads) > wiring.maxima[:, None] * (1 + excess)
+    if not over.any():
         return False
 
+    limits, bins = over.nonzero()
     cut_of = np.full(loads.shape, -1)
     cut_of[limits, bins] = np.arange(len(limits))
-    cuts = cut_of[wiring.rows[offers.car], offers.bin[:, None]]
-    columns, slots = np.nonzero((cuts >= 0) & (wiring.phasors != 0)[offers.car])
+    own = wiring.take(offers.car)
+    cuts = cut_of.take(own.rows * bin_count + offers.bin[:, None])
+    columns, slots = np.nonzero((cuts >= 0) & (own.phasors != 0))
     order = cuts[columns, slots].argsort(kind="stable")
     columns, slots = columns[order], slots[order]
     cut = cuts[columns, slots]
     toward = loads[limits, bins].conj() / np.abs(loads[limits, bins])
-    along = (wiring.phasors[offers.car[columns], slots] * toward[cut]).real * weight[columns]
+    along = (own.phasors[columns, slots] * toward[cut]).real * weight[columns]
     status = highs.addRows(
         len(limits),
         np.full(len(limits), -np.inf),

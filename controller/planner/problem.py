@@ -36,9 +36,7 @@ class PeakCost:
         return int(self.window.max()) + 1
 
     def window_means(self, load_kw: Floats) -> Floats:
-        counted = self.window >= 0
-        sums_kw = np.bincount(self.window[counted], (self.share * load_kw)[counted])
-        means_kw = sums_kw.astype(float)  # an empty count has integers
+        means_kw = np.bincount(self.window + 1, self.share * load_kw)[1:].astype(float)
         means_kw[:1] += self.carried_kw
         return means_kw
 

@@ -12,10 +12,11 @@ _WIDTHS_S = ((900, 900), (1800, 3600), (3600, HORIZON_S))
 def widening_edges(now_s: float, step_s: float, until_s: float, midnight_s: float) -> Floats:
     """Edges from now to `until_s` or a day. Past the first they fall on the site's clock."""
     until_s = min(until_s, now_s + HORIZON_S)
-    edges_s = [now_s, now_s + step_s]
+    edges_s = [now_s, last_s := now_s + step_s]
     for width_s, ahead_s in _WIDTHS_S:
-        while edges_s[-1] < min(until_s, now_s + ahead_s):
-            edges_s.append(edges_s[-1] + width_s - (edges_s[-1] - midnight_s) % width_s)
+        end_s = min(until_s, now_s + ahead_s)
+        while last_s < end_s:
+            edges_s.append(last_s := last_s + width_s - (last_s - midnight_s) % width_s)
     return np.array(edges_s)
 
 

@@ -45,5 +45,5 @@ def _level_of(values: Floats, quantiles: Floats) -> Floats:
     quantiles = quantiles + _STRICTLY_RISING
     offsets = np.arange(len(quantiles))[:, None] * _ROW_GAP
     inside = np.minimum(np.maximum(values, quantiles[:, :1]), quantiles[:, -1:])
-    levels = (LEVELS + np.zeros_like(offsets)).ravel()
+    levels = LEVELS[None].repeat(len(quantiles), axis=0).ravel()
     return np.interp(inside + offsets, (quantiles + offsets).ravel(), levels)

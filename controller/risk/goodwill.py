@@ -35,9 +35,9 @@ def goodwill_per_kwh(
     charged_kwh = taken_kwh + rate_kw[:, None] * ends_hours[1:]
 
     low, high = _STRANDED_SHARES
-    fading = (high - charged_kwh[:, :, None] / need_kwh[:, None, :]) / (high - low)
+    fading = (high - charged_kwh[:, None, :] / need_kwh[:, :, None]) / (high - low)
     per_kwh = STRANDED_COST / ((low + high) / 2) / (need_kwh + _SMALL_NEED_KWH)
-    slope = (np.minimum(np.maximum(fading, 0), 1) @ per_kwh[:, :, None])[:, :, 0]
+    slope = (per_kwh[:, None, :] @ np.minimum(np.maximum(fading, 0), 1))[:, 0]
     to_finish_kwh = left_kwh + _SUNK_SHARE * taken_kwh + _SMALL_NEED_KWH
     slope += (UNFINISHED_COST / to_finish_kwh).sum(axis=1, keepdims=True)
 

@@ -19,14 +19,14 @@ KEEP_PILOT = 0.003
 
 def nudge(visits: Sequence[Visit], worth_per_kwh: float, rows: int, at_peak: bool) -> Nudges:
     """`rows` counts the cars and then the expected arrivals, which get none."""
-    table = np.zeros((rows, 4))
-    for row, visit in enumerate(visits):
-        pilot_a, lowest_a = visit.car.pilot_a, visit.charger.pilots.at_least(LOWEST_CHARGE_A)
-        below_a, kw_per_amp = visit.uptake.below_pilot_a, visit.kw_per_amp
-        table[row] = (
-            (lowest_a - below_a) * kw_per_amp,
-            max(0.0, pilot_a - below_a) * kw_per_amp,
-            SHARE_OUT * at_peak + KEEP_CHARGING * (pilot_a > 0),
-            KEEP_PILOT,
-        )
-    return Nudges(table[:, :2], table[:, 2:] * worth_per_kwh)
+    pilots_a = np.array([visit.car.pilot_a for visit in visits])
+    lowest_a = np.array([visit.charger.pilots.at_least(LOWEST_CHARGE_A) for visit in visits])
+    below_a = np.array([visit.uptake.below_pilot_a for visit in visits])
+    kw_per_amp = np.array([visit.kw_per_amp for visit in visits])
+    up_to_kw, shares = np.zeros((2, rows, 2))
+    cars = slice(len(visits))
+    up_to_kw[cars, 0] = (lowest_a - below_a) * kw_per_amp
+    up_to_kw[cars, 1] = np.maximum(pilots_a - below_a, 0) * kw_per_amp
+    shares[cars, 0] = SHARE_OUT * at_peak + KEEP_CHARGING * (pilots_a > 0)
+    shares[cars, 1] = KEEP_PILOT
+    return Nudges(up_to_kw, shares * worth_per_kwh)

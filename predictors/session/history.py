@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from predictors.session.records import NO_KEY, RECORD, Floats, Records, is_day_off
 
+_SPARE_ROWS = 256  # so that a departure seldom copies the whole history
+
 GROUPINGS: dict[str, Callable[[Records], Floats]] = {
     "site": lambda rows: np.ones(len(rows)),
     "period": lambda rows: 1 + rows["period"],
@@ -39,6 +41,13 @@ class _Index:
     sorted_keys: NDArray[np.complex128]
     positions: NDArray[np.intp]
 
+    def with_key(self, key: complex, position: int) -> "_Index":
+        at = self.sorted_keys.searchsorted(key, side="right")
+        return _Index(
+            np.concatenate([self.sorted_keys[:at], [key], self.sorted_keys[at:]]),
+            np.concatenate([self.positions[:at], [position], self.positions[at:]]),
+        )
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class History:
@@ -47,6 +56,8 @@ class History:
     records: Records = field(default_factory=lambda: np.empty(0, RECORD))
     erasures: int = 0
     _indexes: dict[str, _Index] = field(default_factory=dict, repr=False)
+    # `records` and spare rows after them. Only the first longer history may take them.
+    _spare: list[Records] = field(default_factory=list, repr=False)
 
     def __len__(self) -> int:
         return len(self.records)
@@ -55,13 +66,16 @@ class History:
         indexes = {}
         for grouping, index in self._indexes.copy().items():
             key = GROUPINGS[grouping](record)[0] + 1j * record["departure_s"][0]
-            at = np.searchsorted(index.sorted_keys, key, side="right")
-            indexes[grouping] = _Index(
-                np.insert(index.sorted_keys, at, key), np.insert(index.positions, at, len(self))
-            )
-        # Joining bytes is many times faster than concatenating a structured array.
-        joined = np.concatenate([self.records.view(np.uint8), record.view(np.uint8)])
-        return History(joined.view(RECORD), self.erasures, indexes)
+            indexes[grouping] = index.with_key(key, len(self))
+        try:
+            rows = self._spare.pop()
+        except IndexError:
+            # Joining bytes is many times faster than concatenating a structured array.
+            spare = np.zeros(_SPARE_ROWS * RECORD.itemsize, np.uint8)
+            rows = np.concatenate([self.records.view(np.uint8), spare]).view(RECORD)
+        count = len(self) + 1
+        rows[count - 1 : count] = record
+        return History(rows[:count], self.erasures, indexes, [rows] * (count < len(rows)))
 
     def without(self, erased: NDArray[np.bool_]) -> "History":
         """Counts the erasure, so that a model trained before it can be told from one after."""

@@ -21,6 +21,7 @@ HEAD_COUNT = 5
 
 _SOURCE = np.repeat(np.arange(len(SOURCES)), list(SOURCES.values()))
 _RANK = np.concatenate([np.arange(length) for length in SOURCES.values()])
+_RECENCY = 0.88 ** _RANK[OWN]
 
 
 @dataclass(frozen=True, slots=True)
@@ -149,9 +150,11 @@ def _pairs(now: dict[str, Floats], past: dict[str, Floats], present: NDArray[np.
 def _recent_mean(values: Floats) -> Floats:
     """Mean of the plug-in's own past, newer sessions counting more. NaN if it has none."""
     own = values[:, OWN]
-    weights = ~np.isnan(own) * 0.88 ** _RANK[OWN]
+    known = ~np.isnan(own)
+    weights = known * _RECENCY
     total = weights.sum(axis=1, keepdims=True)
-    return np.nansum(own * weights, axis=1, keepdims=True) / np.where(total > 0, total, np.nan)
+    sums = np.where(known, own * weights, 0).sum(axis=1, keepdims=True)
+    return sums / np.where(total > 0, total, np.nan)
 
 
 def _stack(columns: list, shape: tuple[int, ...]) -> Singles:

@@ -79,6 +79,14 @@ def test_sessions_reported_out_of_order_give_the_same_features(office):
     )
 
 
+def test_two_histories_grown_from_one_keep_their_own_sessions(office):
+    records = ENCODER.frame(office(days=5))
+    shared = History(records[:3]).with_record(records[3:4])
+    first, second = shared.with_record(records[4:5]), shared.with_record(records[5:6])
+    for history, rows in (shared, [3]), (first, [3, 4]), (second, [3, 5]):
+        assert history.records[3:].tobytes() == records[rows].tobytes()
+
+
 def test_rolling_statistics_by_hand():
     def visit(day, hour, driver="ada"):
         return PlugIn("s", None, datetime(2021, 6, day, hour, tzinfo=UTC), driver)
