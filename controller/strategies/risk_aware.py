@@ -152,7 +152,7 @@ class RiskAware(Strategy):
                 draws_a,
                 order.tolist(),
                 budget_kw,
-                top_up=at_peak,
+                top_up=at_peak and not self._utilities,  # they may hold a car back on purpose
                 ceilings_a=ceilings_a,
                 below_pilot_a=below_a,
             ),

@@ -269,6 +269,17 @@ def test_a_users_utility_changes_the_pilots():
     assert favoured.pilots_a == {"S0": 0, "S1": 32}
 
 
+def test_spare_amps_do_not_go_to_a_car_that_a_utility_holds_back():
+    def hold_rates(schedule):
+        rates_kw = FULL_KW * np.array([16, 2]) / 32  # no charger can give 2 A
+        return -1000 * cp.norm1(schedule.rates_kw[:, 0] - rates_kw)
+
+    strategy = RiskAware(utilities=[hold_rates])
+    controller = Controller(site(2), tariff(demand=15), strategy, Told(default=(30, 2)))
+    decision = controller.step(Snapshot(at(8), [car(0), car(1)]))
+    assert decision.pilots_a == {"S0": 16, "S1": 0}
+
+
 def test_pilots_are_steady():
     month = october(site(6), tariff(demand=15), commuters(range(-27, 3), 6))
     summary = play(month, RiskAware(), commuter_forecasts()).summary
