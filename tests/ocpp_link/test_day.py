@@ -11,7 +11,11 @@ from ampwise.service.site_file import load_site_file
 from sim.acn.replay import replay
 
 pytestmark = pytest.mark.slow
-CHANGES = [*demo.CHANGES, ("ocpp.reply_seconds", 3600), ("strategy", "equal-share")]
+
+
+@pytest.fixture(params=["equal-share", "risk-aware"])
+def changes(request):
+    return [*demo.CHANGES, ("ocpp.reply_seconds", 3600), ("strategy", request.param)]
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +30,10 @@ def morning():
     return replace(month, sessions=sessions, world=world)
 
 
-def test_outages_lost_replies_and_kills_overload_nothing_and_lose_nothing(morning, tmp_path):
-    config = load_site_file(demo.SCENARIO, [*CHANGES, ("site.transformer_kw", 80)])
+def test_outages_lost_replies_and_kills_overload_nothing_and_lose_nothing(
+    morning, changes, tmp_path
+):
+    config = load_site_file(demo.SCENARIO, [*changes, ("site.transformer_kw", 80)])
     chaos = Chaos(offline=0.2, lost_replies=0.05, kills=0.1)
     outcome = asyncio.run(run_trial(morning, config, tmp_path / "site.db", chaos))
     assert (outcome.overloads, outcome.lost, outcome.extra, outcome.transactions) == (0, 0, 0, 36)
@@ -36,10 +42,12 @@ def test_outages_lost_replies_and_kills_overload_nothing_and_lose_nothing(mornin
     assert outcome.events["lost replies"]
 
 
-def test_without_faults_the_energy_is_the_simulator_s(morning, tmp_path):
+def test_without_faults_the_energy_is_the_simulator_s(morning, changes, tmp_path):
     # These hurried cars fill the wiring, where room kept for defaults would cost energy.
-    config = load_site_file(demo.SCENARIO, [*CHANGES, ("service.safe_pilot_a", 0)])
-    simulated_kwh = replay(morning, config.build_controller()).actual_a.sum() * 0.208 / 12
+    config = load_site_file(demo.SCENARIO, [*changes, ("service.safe_pilot_a", 0)])
+    controller = config.build_controller()
+    controller.fit(morning.history)
+    simulated_kwh = replay(morning, controller).actual_a.sum() * 0.208 / 12
     outcome = asyncio.run(run_trial(morning, config, tmp_path / "site.db", Chaos()))
     assert outcome.energy_kwh == pytest.approx(simulated_kwh, rel=0.02)
     assert (outcome.overloads, outcome.lost, outcome.extra) == (0, 0, 0)
