@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from ampwise.service.site_file import SiteFile, load_site_file
 from controller.core import Controller
 from controller.strategies.base import Strategy
 from evdata.log import Log
 from evdata.sessions import canonical, read_sessions
 from sim.extra_strategies import check_strategy
+from siteconfig.site_file import SiteFile, load_site_file
 
 if TYPE_CHECKING:
     from sim.acn import acnsim
@@ -59,7 +59,7 @@ def _with_own(
 ) -> Controller:
     site, predictor = built.site, built.predictor
     if network is not None:
-        from sim.acn.networks import site_from_network  # a backend has no use for acnportal
+        from siteconfig.acn_networks import site_from_network
 
         site = site_from_network(network)
     if strategy is None:

@@ -21,7 +21,7 @@ from sim.jobs import run_month
 from sim.month import Month
 from sim.oracle import Oracle
 from sim.scenario.build import build_world
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
 
 OVERSTATING_EVERY = 10  # one session in this many states half its stay and three times its energy
 _predict = OnlinePredictor.predict

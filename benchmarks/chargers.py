@@ -25,8 +25,8 @@ from ampwise.service import demo
 from ampwise.service.ocpp.virtual.car import VirtualCar
 from ampwise.service.ocpp.virtual.charger import VirtualCharger
 from ampwise.service.ocpp.virtual.trial import Chaos, Outcome, run_trial
-from ampwise.service.site_file import load_site_file
 from sim.acn.replay import replay
+from siteconfig.site_file import load_site_file
 
 PER_PANEL = 20
 LONGEST_WAIT_S = 600

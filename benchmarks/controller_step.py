@@ -29,7 +29,7 @@ from sim.acn.replay import replay
 from sim.jobs import build_controller
 from sim.month import Month
 from sim.scenario.build import build_world
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
 
 DAYS = 4
 SAMPLE_EVERY = 37  # steps between snapshots that the plain model also solves

@@ -29,7 +29,7 @@ from sim.fastcharge.hub.runner import run_hub
 from sim.fastcharge.hub.trial import Policy, play
 from sim.fastcharge.hub.world import build_world
 from sim.fastcharge.intervals import Estimate
-from sim.scenario.load import parse_change
+from siteconfig.document import parse_change
 
 PAPER_MEAN_KW = 21.678
 Checks = dict[str, bool]

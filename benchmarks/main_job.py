@@ -14,7 +14,7 @@ from pathlib import Path
 from sim.acn import acnsim
 from sim.month import Month
 from sim.scenario.build import build_world
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
 
 ROOT = Path(__file__).parents[1]
 

@@ -33,7 +33,7 @@ from ampwise.service.store.sessions import import_sessions
 from sim.acn.replay import replay
 from sim.month import Month
 from sim.scenario.build import build_world
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
 
 STEPS = {50: 300, 1000: 150}
 WARM_STEPS = 5

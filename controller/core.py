@@ -18,7 +18,7 @@ from controller.reserve import with_reserve
 from controller.site import Site
 from controller.snapshot import Snapshot, lowest_caps_kw
 from controller.strategies.base import Proposal, Situation, Strategy
-from controller.strategies.rules import EqualShare, Uncontrolled
+from controller.strategies.rules import EqualShare, keeps_limits
 from controller.strategies.supply import peak_cost
 from controller.tariff import Tariff
 from controller.tracker import Tracker
@@ -112,7 +112,7 @@ class Controller:
         failure = None
         try:
             proposal = Proposal.of(self.strategy.propose(situation), situation)
-            pilots = self._round(proposal, situation, type(self.strategy) is not Uncontrolled)
+            pilots = self._round(proposal, situation, keeps_limits(self.strategy))
         except Exception as error:
             if self._strict and not isinstance(error, PlanningError):
                 raise

@@ -10,8 +10,8 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from ampwise.kinds import KINDS, find_kind
-from sim.scenario.panels import Board
-from sim.scenario.series_section import SeriesSource
+from siteconfig.panels import Board
+from siteconfig.series import SeriesSource
 
 PAGE = Path(__file__).with_name("keys.md")
 _SERIES = "Series files"

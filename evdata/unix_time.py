@@ -2,9 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 DAY_S = 86_400
+
+
+def seconds(times: pd.DatetimeIndex) -> NDArray[np.float64]:
+    return times.as_unit("s").asi8.astype(float)
 
 
 def local_times(times_s: ArrayLike, timezone: str) -> pd.DatetimeIndex:

@@ -8,13 +8,12 @@ import pandas as pd
 
 from controller.arrays import Floats
 from controller.billing import billed_peaks_kw, energy_costs
-from evdata.unix_time import DAY_S
+from evdata.unix_time import DAY_S, seconds
 from sim.capacity import capacity_kw
 from sim.equal_sharing import share_equally
 from sim.hints import earlier_months
 from sim.metrics import SERVED_SHARE
 from sim.month import Month
-from sim.scenario.spans import seconds
 
 AIMED_SHARE = 0.95  # of the sessions that would be served with no cap
 _MODEL_MARGIN = 0.015  # the quick model's cars do not taper, so it serves about this many more

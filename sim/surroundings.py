@@ -1,20 +1,15 @@
 """What goes on around the chargers: building load, solar, site caps and the grid's emissions."""
 
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 
 from controller.arrays import Floats
 from controller.series import StepSeries
-from controller.snapshot import SiteCap, lowest_caps_kw
-
-
-@dataclass(frozen=True)
-class AnnouncedCap:
-    cap: SiteCap
-    notice: timedelta
+from controller.snapshot import lowest_caps_kw
+from siteconfig.caps import AnnouncedCap
 
 
 @dataclass(frozen=True)
@@ -63,9 +58,7 @@ class Surroundings:
                 last_step_s = np.array([now_s - step_minutes * 60, now_s])
                 readings[name] = max(0.0, float(series.means(last_step_s)[0]))
         if self.caps:
-            readings["caps"] = [
-                a.cap for a in self.caps if a.cap.start - a.notice <= now < a.cap.end
-            ]
+            readings["caps"] = [a.cap for a in self.caps if a.is_known(now)]
         if self.emissions is not None:
             readings["carbon_kg_per_kwh"] = self.emissions.known_at(now_s)
         return readings

@@ -112,7 +112,7 @@ class Job:
 def scenario_to_track(
     name: str, files: Sequence[Path], months: Sequence[str], reading: dict[str, Any]
 ) -> "Scenario":
-    from sim.scenario.load import load_scenario
+    from sim.scenario.schema import load_scenario
 
     if len(files) != 1 or not months:
         raise InputError(

@@ -29,7 +29,7 @@ def changes_from_flags(
     sets: list[str] | None,
     reading: dict[str, Any] | None = None,
 ) -> list[tuple[str, Any]]:
-    from sim.scenario.load import parse_change
+    from siteconfig.document import parse_change
 
     changes = [parse_change(text) for text in sets or []]
     if months is not None:
@@ -47,7 +47,7 @@ def changes_from_flags(
 
 def typed_at_prompt(key_path: str, value: Any) -> Any:
     """A path typed at the prompt is relative to the prompt, not to the scenario."""
-    from sim.scenario.load import INCLUDED_KEYS, SERIES_KEYS
+    from siteconfig.document import INCLUDED_KEYS, SERIES_KEYS
 
     if isinstance(value, dict):
         return {key: typed_at_prompt(f"{key_path}.{key}", inner) for key, inner in value.items()}

@@ -12,8 +12,8 @@ from ampwise.report.page import Page, Table, write_page
 from evdata.errors import InputError, suggest
 from sim.folder import replacing
 from sim.pool import Progress
-from sim.scenario.checking import validate
-from sim.scenario.load import find_scenario, read_document
+from siteconfig.document import find_scenario, read_document
+from siteconfig.fields import validate
 
 DEFAULT_KIND = "replay"
 # Each module has a `KIND`, and is imported only when a scenario asks for it.

@@ -7,9 +7,8 @@ import pandas as pd
 
 from controller.snapshot import SiteCap
 from controller.tariff import Tariff
-from sim.scenario.caps_section import CapSection
-from sim.scenario.spans import Spans
-from sim.surroundings import AnnouncedCap
+from siteconfig.caps import AnnouncedCap, CapSection
+from siteconfig.series import Spans
 
 _DAY_S = 86_400
 
@@ -26,4 +25,4 @@ class StandingCaps:
             spans = Spans([(start, end)], [], [], end, 1)
             self._announced = [a for s in self._sections for a in s.build(self._tariff, spans)]
             self._day = day
-        return [a.cap for a in self._announced if a.cap.start - a.notice <= now < a.cap.end]
+        return [a.cap for a in self._announced if a.is_known(now)]

@@ -16,7 +16,7 @@ from controller.snapshot import Snapshot
 from sim.acn.replay import replay
 from sim.month import Month
 from sim.scenario.build import build_world
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
 
 SCENARIO = "jpl"
 DAY = datetime(2019, 10, 1, tzinfo=ZoneInfo("America/Los_Angeles"))

@@ -8,12 +8,12 @@ from datetime import datetime
 from ampwise.service.caps import StandingCaps
 from ampwise.service.memory import Memory
 from ampwise.service.reference import reference_at
-from ampwise.service.site_file import SiteFile
 from ampwise.service.wishes import Wish, standing_guarantees
 from controller.site import Site
 from controller.snapshot import Car, SiteCap, Snapshot
 from controller.tariff import Tariff
 from controller.visit import Visit
+from siteconfig.site_file import SiteFile
 
 
 class Inputs:

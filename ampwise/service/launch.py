@@ -14,9 +14,9 @@ from ampwise.service.live import LiveSite
 from ampwise.service.ocpp.app import create_ocpp_app
 from ampwise.service.ocpp.core.central import Central
 from ampwise.service.server import Listener
-from ampwise.service.site_file import SiteFile, load_site_file
 from ampwise.service.store import Store
 from ampwise.service.store.sessions import import_sessions
+from siteconfig.site_file import SiteFile, load_site_file
 
 Say = Callable[[str], None]
 

@@ -24,13 +24,13 @@ from ampwise.service.learning import Learning
 from ampwise.service.memory import Memory
 from ampwise.service.prices import load_prices, prices_fault
 from ampwise.service.safe_pilots import held_to_safe, safe_pilots_a
-from ampwise.service.site_file import SiteFile
 from ampwise.service.store import Store, decisions
 from ampwise.service.store.database import Statement
 from ampwise.service.store.decisions import Orders
 from controller.decision import Decision, Reason
 from controller.snapshot import Car, Departure, Snapshot
 from evdata.log import Log
+from siteconfig.site_file import SiteFile
 
 logger = logging.getLogger(__name__)
 

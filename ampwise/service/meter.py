@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field, replace
 
-from ampwise.service.site_file import MeterSection
 from controller.site import Site
 from controller.snapshot import Snapshot
+from siteconfig.site_file import MeterSection
 
 _UNDECLARED_S = 86_400  # a meter that the site file does not name is given up after this silence
 _KEPT_READINGS = 100

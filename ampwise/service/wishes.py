@@ -10,7 +10,7 @@ import pandas as pd
 from controller.site import Charger
 from controller.snapshot import Car, Guarantee
 from evdata.log import Log
-from sim.scenario.cars_section import GuaranteeSection, with_guarantees
+from siteconfig.guarantees import GuaranteeSection, with_guarantees
 
 _CHARGE_NOW_HOURS = 0.5  # of full power: always owed, and always overdue
 

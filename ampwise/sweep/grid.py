@@ -11,7 +11,7 @@ from typing import Any
 from ampwise.kinds import DEFAULT_KIND, open_scenario
 from evdata.errors import InputError
 from evdata.yaml_input import parse_yaml
-from sim.scenario.load import read_document
+from siteconfig.document import read_document
 
 MAX_POINTS = 2000
 Label = str | int | float

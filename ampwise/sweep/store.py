@@ -14,7 +14,7 @@ from evdata.errors import InputError
 from sim.scenario.files import with_files
 
 FORMAT = 1
-_PACKAGES = ("evdata", "predictors", "controller", "sim", "ampwise.kinds")
+_PACKAGES = ("evdata", "predictors", "controller", "siteconfig", "sim", "ampwise.kinds")
 
 
 @cache

@@ -11,12 +11,17 @@ from controller.visit import Visit
 
 
 class Uncontrolled(Strategy):
-    """Every charger offers its maximum. This alone is not held to the wiring and the caps."""
+    """Every charger offers its maximum."""
 
     def propose(self, situation: Situation) -> Proposal:
         maxima_a = np.array([visit.charger.pilots.max_a for visit in situation.visits])
         cars = range(len(maxima_a))
         return Proposal(Wish(maxima_a, cars), dict.fromkeys(cars, Reason.UNCONTROLLED))
+
+
+def keeps_limits(strategy: Strategy) -> bool:
+    """By its exact class, so that no user's subclass escapes the wiring and the caps."""
+    return type(strategy) is not Uncontrolled
 
 
 class EqualShare(Strategy):

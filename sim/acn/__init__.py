@@ -1,10 +1,5 @@
-"""Everything that touches acnportal."""
+"""Everything that runs in ACN-Sim."""
 
-import warnings
+from siteconfig.acn_networks import acnsim  # which imports acnportal without its warning
 
-with warnings.catch_warnings():
-    warnings.filterwarnings("ignore", message="pkg_resources is deprecated")
-    from acnportal import acnsim
-    from acnportal.algorithms import BaseAlgorithm
-
-__all__ = ["BaseAlgorithm", "acnsim"]
+__all__ = ["acnsim"]

@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from datetime import UTC, timedelta
 from zoneinfo import ZoneInfo
 
+from acnportal.algorithms import BaseAlgorithm
+
 from controller.core import Controller
 from controller.decision import Decision
 from controller.snapshot import Car, Departure, Guarantee, Snapshot
 from evdata.errors import InputError
-from sim.acn import BaseAlgorithm, acnsim
+from sim.acn import acnsim
 
 _OVER_KWH = 1e-6
 

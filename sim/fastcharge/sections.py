@@ -14,8 +14,8 @@ from evdata.log import Log, quote
 from evdata.sessions import ReadOptions, read_sessions
 from evdata.tables import FormatOptions, read_table
 from sim.fastcharge.density import Density
-from sim.scenario.fields import File, Ids, NotNegative, Section, Zone
 from sim.scenario.sessions_section import at_sites
+from siteconfig.fields import File, Ids, NotNegative, Section, Zone
 
 MIN_SAMPLES = 20
 Percent = Annotated[float, Field(ge=0, le=100)]

@@ -7,14 +7,16 @@ from controller.site import Site
 from controller.tariff import Tariff
 from evdata.errors import InputError
 from evdata.log import Log
+from evdata.unix_time import seconds
 from sim.month import billing_months
-from sim.scenario.cars_section import with_cars, with_guarantees
+from sim.scenario.cars_section import with_cars
 from sim.scenario.limits import cut_endless_stays
 from sim.scenario.schema import Scenario
-from sim.scenario.spans import Spans, seconds
 from sim.stations import place_sessions
 from sim.surroundings import Surroundings
 from sim.world import World
+from siteconfig.guarantees import with_guarantees
+from siteconfig.series import Spans
 
 _PAST_MONTHS = 3  # of prices and load, for the controller to learn from
 

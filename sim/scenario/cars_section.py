@@ -1,44 +1,23 @@
-"""The `cars` and `guarantees` sections: what the records do not say about each session."""
+"""The `cars` section: what the records do not say about each session's car."""
 
 import hashlib
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Literal, Self
-from zoneinfo import ZoneInfo
+from typing import Literal
 
 import numpy as np
 import pandas as pd
-from pydantic import Field, model_validator
 
-from controller.arrays import Bools
 from controller.site import Site
-from evdata.cells.zones import localize
 from evdata.errors import InputError
 from evdata.log import Log, count, quote
 from sim.car_behaviour import CarBehaviour
-from sim.scenario.circuits import Feed
-from sim.scenario.fields import Ids, Positive, Section, Share
 from sim.scenario.mix_section import MixSection
-from sim.scenario.times import Clock, Days, day_types, parse_clock
+from siteconfig.circuits import Feed
+from siteconfig.fields import Positive, Share
+from siteconfig.guarantees import Selection
 
 ON_BOARD_KW = (3.7, 7.4, 11.0, 22.0)  # the usual sizes of cars' own chargers
-
-
-class Selection(Section):
-    drivers: Ids = Field(default_factory=list)
-    """Only these drivers. By default all."""
-    stations: Ids = Field(default_factory=list)
-    """Only at these stations. By default all."""
-
-    def selects(self, sessions: pd.DataFrame, key: str, log: Log) -> Bools:
-        chosen = np.ones(len(sessions), dtype=bool)
-        for name, ids in ("driver_id", self.drivers), ("station_id", self.stations):
-            if ids:
-                chosen &= sessions[name].isin(ids).to_numpy()
-                if unknown := sorted(set(ids) - set(sessions[name].dropna())):
-                    names = ", ".join(map(quote, unknown[:5]))
-                    log.warnings.append(f"{key}: no session has the {name} {names}.")
-        return chosen
 
 
 class CarSection(Selection):
@@ -50,30 +29,6 @@ class CarSection(Selection):
     """The most that its on-board charger takes. DC chargers bypass it."""
     mix: MixSection | None = None
     """Vary these cars and their meters, by driver or else by session. `{}` takes the defaults."""
-
-
-class GuaranteeSection(Selection):
-    energy_kwh: Positive
-    """The energy promised in a session, or all that the car takes if that is less."""
-    by: Clock
-    """Local time: the first such after the car plugs in."""
-    days: Days = Field(default_factory=list)
-    """The days of the week on which that time counts. By default all."""
-
-    @model_validator(mode="after")
-    def _some_day(self) -> Self:
-        if not day_types(self.days) & set(range(7)):
-            raise ValueError("days names no day of the week. Write it like mon-fri.")
-        return self
-
-    def deadlines(self, arrivals: pd.Series, timezone: str) -> pd.Series:
-        local = arrivals.dt.tz_convert(timezone).dt.tz_localize(None)
-        clock = pd.Timedelta(minutes=round(parse_clock(self.by) * 60))
-        day = (local - clock).dt.floor("D") + pd.Timedelta(days=1)
-        days = day_types(self.days)
-        waits = np.array([next(n for n in range(7) if (d + n) % 7 in days) for d in range(7)])
-        wall = day + pd.to_timedelta(waits[day.dt.day_of_week], "D") + clock
-        return localize(wall, ZoneInfo(timezone))[0]
 
 
 def with_cars(
@@ -135,19 +90,6 @@ def with_cars(
     return sessions.drop(columns="max_power_kw", errors="ignore").assign(
         phases=phases, max_kw=max_kw
     )
-
-
-def with_guarantees(
-    sessions: pd.DataFrame, guarantees: Sequence[GuaranteeSection], timezone: str, log: Log
-) -> pd.DataFrame:
-    """Add `guaranteed_kwh` and `guaranteed_by`. The first entry that matches applies."""
-    kwh = pd.Series(np.nan, sessions.index)
-    by = pd.Series(pd.NaT, sessions.index, dtype=sessions.arrival.dtype)
-    for number, guarantee in enumerate(guarantees):
-        chosen = kwh.isna() & guarantee.selects(sessions, f"guarantees.{number}", log)
-        kwh = kwh.mask(chosen, guarantee.energy_kwh)
-        by = by.mask(chosen, guarantee.deadlines(sessions.arrival, timezone))
-    return sessions.assign(guaranteed_kwh=kwh, guaranteed_by=by)
 
 
 def _lots(sessions: pd.DataFrame, trait: str = "") -> np.ndarray:

@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from controller.arrays import Floats
 from sim.car_behaviour import CarBehaviour, Ending
-from sim.scenario.fields import NotNegative, OneOrMany, Section, Share
+from siteconfig.fields import NotNegative, OneOrMany, Section, Share
 
 _Shortfall = Annotated[float, Field(ge=0, le=5)]  # below 6 A, so that the lowest pilot charges
 

@@ -1,21 +1,22 @@
 """The scenario file, format 1."""
 
 import re
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from controller.catalog import STRATEGIES
 from controller.strategies.static_cap import STATIC_CAP
 from sim.extra_strategies import TakesExtraStrategies
-from sim.scenario.caps_section import CapSection
-from sim.scenario.cars_section import CarSection, GuaranteeSection
-from sim.scenario.control_section import ControlSections
-from sim.scenario.fields import OneOrMany, choice
+from sim.scenario.cars_section import CarSection
 from sim.scenario.sessions_section import SessionsSection
-from sim.scenario.site_section import SiteSection
 from sim.scenario.surroundings_section import BuildingSection, EmissionsSection, SolarSection
-from sim.scenario.tariff_section import TariffSection
+from siteconfig.document import find_scenario, read_document
+from siteconfig.fields import OneOrMany, choice, validate
+from siteconfig.ocpp import OcppSection
+from siteconfig.site_file import SCENARIO_STEP_MINUTES, SiteDescription
 
 OPTIMUM = "optimum"
 MAX_MONTHS = 120
@@ -45,43 +46,29 @@ Strategies = Annotated[
 ]
 
 
-class Scenario(ControlSections, TakesExtraStrategies):
+class Scenario(SiteDescription, TakesExtraStrategies):
     built_in_strategies = _BUILT_IN
     replaceable_strategies = (STATIC_CAP,)
 
-    format: Literal[1] = 1
-    """The version of this file's format."""
     kind: Literal["replay"] = "replay"
     """What is simulated. Other kinds have keys of their own."""
     notice: str | None = None
     """A caveat to show at the top of the report."""
-    site: SiteSection
-    """The chargers and their wiring, or a YAML file that holds them."""
-    tariff: TariffSection
-    """What energy costs and earns, or a YAML file that says so."""
     sessions: SessionsSection
     """Where the charging sessions come from."""
     cars: Annotated[list[CarSection], OneOrMany] = Field(default_factory=list)
     """Kinds of car; the first that matches applies. Other cars take all that a charger offers."""
-    guarantees: Annotated[list[GuaranteeSection], OneOrMany] = Field(default_factory=list)
-    """Promises of energy by a time; the first that matches a session applies."""
     building: BuildingSection | None = None
     """Other load behind the same meter, in kW."""
     solar: SolarSection | None = None
     """Generation behind the same meter, in kW."""
-    caps: Annotated[list[CapSection], Field(max_length=1000), OneOrMany] = Field(
-        default_factory=list
-    )
-    """Limits on the whole site's load: its grid connection, or demand response."""
     emissions: EmissionsSection | None = None
     """Marginal kg of CO2 per kWh."""
     months: Months
     """Billing months to replay, each on its own."""
     strategies: Strategies = Field(default=["uncontrolled", "risk-aware", OPTIMUM])
-    """The strategies to compare."""
-    pilots: Literal["real", "continuous"] = "real"
-    """`real`: only what each charger accepts. `continuous`: anything up to its maximum."""
-    step_minutes: Literal[1, 5, 10, 15] = 5
+    """The strategies to compare. `strategy` takes the place of `risk-aware` in this default."""
+    step_minutes: Literal[1, 5, 10, 15] = SCENARIO_STEP_MINUTES
     """How often pilots are set."""
     sweep: dict[str, Any] = Field(default_factory=dict)
     """For `ampwise sweep`: key paths, each with the values to try."""
@@ -89,6 +76,19 @@ class Scenario(ControlSections, TakesExtraStrategies):
     def runs_built_in(self, strategy: str) -> bool:
         """Whether it is listed, and no strategy of the user's has taken its name."""
         return strategy in self.strategies and not self.is_extra(strategy)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _compare_the_live_strategy(cls, given: Any) -> Any:
+        if isinstance(given, dict) and given.get("strategy") and given.get("strategies") is None:
+            return given | {"strategies": ["uncontrolled", given["strategy"], OPTIMUM]}
+        return given
+
+    @field_validator("ocpp")
+    @classmethod
+    def _without_secrets(cls, ocpp: OcppSection) -> OcppSection:
+        """A scenario's keys go into its results, and its files to a sweep's workers."""
+        return ocpp.model_copy(update={"passwords_file": None, "id_tags": None})
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -99,3 +99,8 @@ class Scenario(ControlSections, TakesExtraStrategies):
                 "risk_aware.carbon_price_per_kg needs emission rates. Add 'emissions:'."
             )
         return self
+
+
+def load_scenario(name: str | Path, changes: Iterable[tuple[str, Any]] = ()) -> Scenario:
+    path = find_scenario(name)
+    return validate(Scenario, read_document(path, changes), path)

@@ -12,8 +12,8 @@ from evdata.errors import InputError, suggest
 from evdata.log import Log
 from evdata.sessions import ReadOptions, SessionFile, read_sessions
 from evdata.synthetic import PROFILES, generate_sessions
-from sim.scenario.fields import File, Ids, Section, Seed, ZoneOrOffset, choice
-from sim.scenario.times import Day
+from siteconfig.fields import File, Ids, Section, Seed, ZoneOrOffset, choice
+from siteconfig.times import Day
 
 
 class AcnApi(Section):

@@ -12,12 +12,12 @@ from controller.tariff import Tariff
 from evdata.errors import InputError
 from evdata.log import Log
 from evdata.sustaingym import EMISSIONS_STEP_MINUTES, load_marginal_emissions
+from evdata.unix_time import seconds
 from sim import synthetic_series
-from sim.scenario.fields import NotNegative, Section, Seed
-from sim.scenario.series_section import SeriesSource
-from sim.scenario.spans import Spans, seconds
-from sim.scenario.times import Recurring
 from sim.surroundings import Emissions
+from siteconfig.fields import NotNegative, Section, Seed
+from siteconfig.series import SeriesSource, Spans
+from siteconfig.times import Recurring
 
 
 class SyntheticBuilding(Recurring):

@@ -9,7 +9,7 @@ from controller.billing import DemandMeter, Rates, bill
 from controller.series import StepSeries
 from controller.tariff import WEEKDAYS, DemandCharge, EnergyRate, Tariff, When
 from evdata.errors import InputError
-from sim.acn.tariffs import load_rates
+from siteconfig.acn_tariffs import load_rates
 from tests.builders import ZONE, at, tariff
 
 

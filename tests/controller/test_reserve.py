@@ -2,10 +2,10 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from ampwise.service.site_file import load_site_file
 from controller.decision import Reason
 from controller.snapshot import Car, SiteCap, Snapshot
 from evdata.errors import InputError
+from siteconfig.site_file import load_site_file
 from tests.service.rig import write_site
 
 NOW = datetime(2019, 10, 1, 15, tzinfo=UTC)

@@ -19,7 +19,8 @@ from controller.series import StepSeries
 from controller.snapshot import Guarantee, SiteCap, Snapshot
 from controller.strategies.risk_aware import RiskAware
 from controller.tariff import DemandCharge, When
-from sim.surroundings import AnnouncedCap, Emissions
+from sim.surroundings import Emissions
+from siteconfig.caps import AnnouncedCap
 from tests.builders import (
     FULL_KW,
     ZONE,

@@ -4,7 +4,7 @@ import pytest
 from controller.site import AllowedPilots, Charger, Limit, Site
 from evdata.errors import InputError
 from sim.acn import acnsim
-from sim.acn.networks import load_network
+from siteconfig.acn_networks import load_network
 from tests.builders import WHOLE_AMPS
 
 

@@ -15,9 +15,9 @@ import pytest
 
 from ampwise.service.alerts import KINDS
 from ampwise.service.ocpp.routes import VERSIONS
-from ampwise.service.ocpp.settings import ChargerSection, OcppSection
 from ampwise.service.ocpp.virtual.charger import VirtualCharger
-from ampwise.service.site_file import MeterSection, ServiceSection, load_site_file
+from siteconfig.ocpp import ChargerSection, OcppSection
+from siteconfig.site_file import MeterSection, ServiceSection, load_site_file
 from tests.docs.pages import Page, words
 from tests.service.processes import serving, wait_for
 

@@ -11,7 +11,7 @@ import pytest
 
 from evdata.csv_output import write_csv
 from sim.acn import acnsim
-from sim.scenario.load import find_scenario
+from siteconfig.document import find_scenario
 from tests.builders import at, commuters
 from tests.docs.pages import ROOT, words
 

@@ -12,7 +12,7 @@ from evdata.sessions import read_sessions
 from sim.fastcharge.fleet.model import simulate_fleet
 from sim.fastcharge.fleet.results import hourly_shape_kw, measure
 from sim.fastcharge.fleet.trips import batteries_kwh
-from sim.scenario.load import find_scenario
+from siteconfig.document import find_scenario
 
 
 def fleet(**changes):

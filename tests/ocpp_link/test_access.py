@@ -9,9 +9,9 @@ from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
 from ampwise.service.ocpp.access import read_passwords, refusal
-from ampwise.service.ocpp.settings import OcppSection
 from ampwise.service.server import Listener
 from evdata.errors import InputError
+from siteconfig.ocpp import OcppSection
 from tests.ocpp_link.yard import DEFAULT_A, in_loop, open_yard
 
 PASSWORD = "00112233445566778899aabbccddeeff"

@@ -7,8 +7,8 @@ import pytest
 
 from ampwise.service import demo
 from ampwise.service.ocpp.virtual.trial import Chaos, run_trial
-from ampwise.service.site_file import load_site_file
 from sim.acn.replay import replay
+from siteconfig.site_file import load_site_file
 
 pytestmark = pytest.mark.slow
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ampwise.service.ledger import Corners, Ledger
-from sim.scenario.site_section import SiteSection
+from siteconfig.site import SiteSection
 
 MIXED = [{"count": 3, "prefix": "one"}, {"count": 2, "prefix": "three", "phases": 3}]
 

@@ -14,8 +14,8 @@ from ampwise.service.ocpp.virtual.car import VirtualCar
 from ampwise.service.ocpp.virtual.charger import VirtualCharger
 from ampwise.service.ocpp.virtual.fleet import Clock, Fleet
 from ampwise.service.server import Listener
-from ampwise.service.site_file import load_site_file
 from ampwise.service.store import Store
+from siteconfig.site_file import load_site_file
 from tests.service.rig import START, write_site
 
 VERSIONS = ["1.6", "2.0.1"]

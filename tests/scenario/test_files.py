@@ -11,7 +11,8 @@ from ampwise.report.replay.opening import caveats
 from ampwise.sweep.grid import make_points
 from sim.folder import summary_of
 from sim.scenario.build import build_world
-from sim.scenario.load import load_scenario, read_document
+from sim.scenario.schema import load_scenario
+from siteconfig.document import read_document
 from tests.scenario.tiny import HEADER, SESSIONS, SITE
 
 SHIPPED = Path(__file__).parents[2] / "scenarios"

@@ -8,8 +8,8 @@ import pytest
 
 from evdata.errors import InputError
 from sim.capacity import capacity_kw
-from sim.scenario.checking import validate
-from sim.scenario.site_section import SiteSection
+from siteconfig.fields import validate
+from siteconfig.site import SiteSection
 from tests.scenario.tiny import SESSIONS, SITE
 
 ROOT_3 = math.sqrt(3)

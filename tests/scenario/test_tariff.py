@@ -9,7 +9,7 @@ import pytest
 from controller.billing import bill
 from evdata.errors import InputError
 from evdata.log import Log
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
 from tests.scenario.tiny import TARIFF, urdb_record
 
 OSLO = ZoneInfo("Europe/Oslo")

@@ -9,7 +9,7 @@ import pytest
 from ampwise.cli import main
 from sim.runner import run_replay
 from sim.scenario.build import build_world
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
 
 HEADER = "session_id,station_id,driver_id,arrival,departure,energy_kwh"
 # 1 April 2024 is a Monday, and Oslo is then two hours ahead of UTC.

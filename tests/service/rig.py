@@ -8,8 +8,8 @@ import yaml
 
 from ampwise.service.api.app import create_app
 from ampwise.service.live import LiveSite
-from ampwise.service.site_file import load_site_file
 from ampwise.service.store import Store
+from siteconfig.site_file import load_site_file
 
 START = datetime.fromisoformat("2019-10-01T08:00:00-07:00")
 KW_PER_AMP = 0.24

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from ampwise.service.safe_pilots import safe_pilots_a
-from ampwise.service.site_file import load_site_file
 from ampwise.service.store.sessions import read_sessions
 from ampwise.service.upkeep import Upkeep
+from siteconfig.site_file import load_site_file
 from tests import builders
 from tests.service.rig import BREAKER_A, KW_PER_AMP, SITE, WITH_DEMAND, alert_kinds, pilots
 

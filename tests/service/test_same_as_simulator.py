@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from ampwise.service.client import RemoteController
-from ampwise.service.site_file import load_site_file
 from ampwise.service.store import Store
 from ampwise.service.store.sessions import import_sessions, read_sessions
 from sim.acn.replay import replay
 from sim.jobs import build_controller
 from sim.month import Month
 from sim.scenario.build import build_world
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
+from siteconfig.site_file import load_site_file
 from tests.service.processes import serving
 
 

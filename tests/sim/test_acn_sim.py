@@ -9,7 +9,7 @@ from ampwise import ControllerAlgorithm, InputError, Reason, load_controller
 from controller.strategies.rules import EqualShare
 from controller.tariff import Tariff
 from sim.acn import acnsim
-from sim.acn.tariffs import load_rates
+from siteconfig.acn_tariffs import load_rates
 from tests.builders import ZONE, at
 
 

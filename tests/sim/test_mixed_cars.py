@@ -14,7 +14,7 @@ from sim.acn.cars import Ev
 from sim.acn.meters import Meters
 from sim.car_behaviour import CarBehaviour
 from sim.scenario.cars_section import CarSection, with_cars
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
 from tests.builders import FULL_KW, Told, at, car, commuters, october, play, site, tariff
 
 

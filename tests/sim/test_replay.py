@@ -11,13 +11,13 @@ from controller.strategies.asa import Asa
 from controller.strategies.rules import EqualShare, Uncontrolled
 from sim.acn import acnsim
 from sim.acn.adapter import ControllerAlgorithm
-from sim.acn.networks import site_from_network
 from sim.acn.replay import replay
 from sim.hints import earlier_months, mean_peaks_kw, optimal_peaks_kw
 from sim.jobs import build_controller
 from sim.metrics import measure
 from sim.optimum import optimum
-from sim.scenario.load import load_scenario
+from sim.scenario.schema import load_scenario
+from siteconfig.acn_networks import site_from_network
 from tests.builders import FULL_KW, Told, at, commuters, october, play, sessions, site, tariff
 
 

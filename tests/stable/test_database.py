@@ -11,9 +11,9 @@ import pytest
 import yaml
 
 from ampwise import InputError
-from ampwise.service.site_file import load_site_file
 from ampwise.service.store import Store
 from ampwise.service.store.migrations import MIGRATIONS
+from siteconfig.site_file import load_site_file
 from tests.docs.pages import ampwise as command
 from tests.ocpp_link.yard import in_loop, open_yard
 

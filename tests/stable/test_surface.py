@@ -18,11 +18,11 @@ from ampwise.kinds import KINDS, find_kind
 from ampwise.service.live import LiveSite
 from ampwise.service.ocpp.app import create_ocpp_app
 from ampwise.service.ocpp.core.central import Central
-from ampwise.service.site_file import SiteFile, load_site_file
 from ampwise.service.store import Store
 from controller.catalog import STRATEGIES
 from predictors.load.registry import NAMES
 from predictors.session.recipes import RECIPES
+from siteconfig.site_file import SiteFile, load_site_file
 from tests.docs.pages import ROOT
 from tests.stable.pins import breaks, hold, schema_keys
 

@@ -29,8 +29,8 @@ def command(
     from ampwise.cli.session_input import read_file
     from ampwise.starter.writer import several_sites, starter_scenario
     from evdata.yaml_input import parse_yaml
-    from sim.scenario.checking import validate
     from sim.scenario.schema import Scenario
+    from siteconfig.fields import validate
 
     name = file.name.split(".")[0] or "site"
     out = out or Path(f"{name}.yaml")

@@ -55,7 +55,7 @@ def command(
     from ampwise.service.credentials import is_loopback, read_token
     from ampwise.service.launch import serve_demo, serve_site
     from ampwise.service.server import Listener
-    from ampwise.service.site_file import load_site_file
+    from siteconfig.site_file import load_site_file
 
     listener = Listener(host, port, read_token(token_file), tls_cert, tls_key)
     if not (tls_cert or is_loopback(host)):

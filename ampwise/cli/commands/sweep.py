@@ -58,7 +58,7 @@ def command(
     from ampwise.sweep.outcome import Sweep
     from ampwise.sweep.store import Store
     from evdata.csv_output import write_csv
-    from sim.scenario.load import find_scenario
+    from siteconfig.document import find_scenario
 
     path = find_scenario(scenario)
     axes = [

@@ -9,11 +9,12 @@ from ampwise.report.replay.story import DEFAULT, Story
 from ampwise.report.replay.tariff_words import describe_tariff
 from evdata.log import count
 from sim.capacity import capacity_kw, installed_kw
-from sim.scenario.caps_section import CapSection
-from sim.scenario.cars_section import CarSection, GuaranteeSection
+from sim.scenario.cars_section import CarSection
 from sim.scenario.files import files_of, without_folders
 from sim.scenario.mix_section import MixSection
-from sim.scenario.panels import Board
+from siteconfig.caps import CapSection
+from siteconfig.guarantees import GuaranteeSection
+from siteconfig.panels import Board
 
 _LISTED = 12
 _STRATEGIES = {

@@ -7,7 +7,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from ampwise.service.api.problems import Problem, refusal
 from ampwise.service.api.rate import RateLimit
 from ampwise.service.credentials import names_loopback, same_secret
-from ampwise.service.site_file import ServiceSection
+from siteconfig.site_file import ServiceSection
 
 # These hold none of the site's data, but for the kinds of its alerts.
 _OPEN_PATHS = ("/", "/health", "/docs", "/openapi.json")

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ampwise.service.ocpp.core.protocol import Profile, Sample
-from ampwise.service.ocpp.settings import Unit
+from siteconfig.ocpp import Unit
 
 Payload = dict[str, Any]
 

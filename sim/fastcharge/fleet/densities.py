@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from evdata.log import Log
 from sim.fastcharge.density import Density
 from sim.fastcharge.sections import Histogram, fit, hourly, hours_of_day
-from sim.scenario.fields import Section
+from siteconfig.fields import Section
 
 # The one calibrated number: `benchmarks/fastcharge.py calibrate` finds it from the paper's mean.
 TRIP_MEDIAN_MILES = 6.28

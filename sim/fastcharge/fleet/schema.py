@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from sim.fastcharge.fleet.densities import DensitiesSection
 from sim.fastcharge.sections import Percent, SessionsFile
-from sim.scenario.fields import Positive, Section, Seed, Share, Zone
-from sim.scenario.times import Day
+from siteconfig.fields import Positive, Section, Seed, Share, Zone
+from siteconfig.times import Day
 
 MAX_CARS = 5_000_000
 MAX_CAR_DAYS = 200_000_000

@@ -8,10 +8,10 @@ from pydantic import AfterValidator, Field, model_validator
 from controller.hub.costs import DelayCosts
 from sim.extra_strategies import TakesExtraStrategies
 from sim.fastcharge.hub.traffic_section import Arrivals, Drivers, Kilowatts, Replayed
-from sim.scenario.control_section import WeightsSection
-from sim.scenario.fields import Country, NotNegative, OneOrMany, Section, Seed, Zone, choice
 from sim.scenario.schema import Months
-from sim.scenario.tariff_section import TariffSection
+from siteconfig.control import WeightsSection
+from siteconfig.fields import Country, NotNegative, OneOrMany, Section, Seed, Zone, choice
+from siteconfig.tariff import TariffSection
 
 STRATEGIES = ("uncontrolled", "equal-share", "fcfs", "fixed-cap", "hub")
 MAX_SESSIONS = 5_000_000

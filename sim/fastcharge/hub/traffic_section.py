@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from sim.fastcharge.sections import Histogram, Percent, SessionsFile, hourly
-from sim.scenario.fields import NotNegative, Positive, Section
+from siteconfig.fields import NotNegative, Positive, Section
 
 Kilowatts = Annotated[float, Field(ge=1, le=100_000)]
 

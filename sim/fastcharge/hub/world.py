@@ -13,7 +13,7 @@ from sim.fastcharge.hub.driver import Driver
 from sim.fastcharge.hub.generated import GeneratedTraffic
 from sim.fastcharge.hub.replayed import ReplayedTraffic
 from sim.fastcharge.hub.schema import HubScenario
-from sim.scenario.spans import Spans
+from siteconfig.series import Spans
 
 _FEWEST_IN_HISTORY = 20
 _FURTHEST_MONTHS = 24

@@ -6,7 +6,7 @@ from ampwise.service.ocpp.core.metering import count_energy, take_samples
 from ampwise.service.ocpp.core.protocol import Sample
 from ampwise.service.ocpp.core.state import Session
 from ampwise.service.ocpp.core.station import Connector, Station
-from ampwise.service.ocpp.settings import OcppSection
+from siteconfig.ocpp import OcppSection
 
 _OLDEST_S = 30 * 86_400  # an older stamp is from a clock that was never set
 _STOP_WAIT_S = 600

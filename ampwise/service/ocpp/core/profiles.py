@@ -7,7 +7,7 @@ from itertools import product
 from ampwise.service.ocpp.core.protocol import Profile
 from ampwise.service.ocpp.core.state import Dialect, Offer
 from ampwise.service.ocpp.core.station import Connector, Station
-from ampwise.service.ocpp.settings import Purpose, Unit
+from siteconfig.ocpp import Purpose, Unit
 
 # Fixed ids, so that each profile replaces the last and none pile up.
 _DEFAULT_IDS, _LIMIT_IDS = 100, 200

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from ampwise.service.ocpp.core.state import Dialect
-from ampwise.service.ocpp.settings import Unit
+from siteconfig.ocpp import Unit
 
 
 class NoReplyError(Exception):

@@ -7,7 +7,7 @@ from ampwise.service.ocpp.core.behaviour import note_limit
 from ampwise.service.ocpp.core.protocol import NoReplyError, Remote
 from ampwise.service.ocpp.core.state import Dialect, Offer
 from ampwise.service.ocpp.core.station import Connector, Station
-from ampwise.service.ocpp.settings import OcppSection, Unit
+from siteconfig.ocpp import OcppSection, Unit
 
 # A transaction that has just ended gets its profile rejected too, so one rejection proves nothing.
 _REJECTIONS_TO_SEARCH = {False: 1, True: 3}  # by whether the dialect has worked before

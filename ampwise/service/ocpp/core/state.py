@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from ampwise.service.ocpp.settings import Purpose, Unit
 from ampwise.service.store.database import FORMAT, Store
+from siteconfig.ocpp import Purpose, Unit
 
 
 @dataclass(frozen=True, slots=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 from ampwise.service.ocpp.core.protocol import Remote
 from ampwise.service.ocpp.core.state import Holdings, Record
-from ampwise.service.ocpp.settings import ChargerSection
 from controller.site import LOWEST_CHARGE_A, Charger, Site
+from siteconfig.ocpp import ChargerSection
 
 QUIRKS = ("ignores_limits", "forgets_profiles", "surges_on_resume")
 

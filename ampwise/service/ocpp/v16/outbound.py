@@ -3,7 +3,7 @@
 from ampwise.service.ocpp import values
 from ampwise.service.ocpp.core.protocol import Profile
 from ampwise.service.ocpp.link import Link
-from ampwise.service.ocpp.settings import Unit
+from siteconfig.ocpp import Unit
 
 _UNIT_KEY = "ChargingScheduleAllowedChargingRateUnit"
 _PURPOSES = {

@@ -3,8 +3,8 @@
 from ampwise.service.ocpp import values
 from ampwise.service.ocpp.core.protocol import Profile
 from ampwise.service.ocpp.link import Link
-from ampwise.service.ocpp.settings import Unit
 from ampwise.service.ocpp.values import Payload
+from siteconfig.ocpp import Unit
 
 _UNIT_KEY = "SmartChargingCtrlr", "RateUnit"
 _PURPOSES = {

@@ -15,8 +15,8 @@ from ampwise.service.ocpp.core.central import Central
 from ampwise.service.ocpp.demo import pass_on_requests
 from ampwise.service.ocpp.virtual.fleet import Clock
 from ampwise.service.server import Listener
-from ampwise.service.site_file import SiteFile
 from ampwise.service.store import Store
+from siteconfig.site_file import SiteFile
 
 # Forked from a process that has done the imports, so that a restart takes a moment.
 _CONTEXT = multiprocessing.get_context("forkserver")

@@ -12,10 +12,10 @@ from websockets.exceptions import InvalidMessage
 from ampwise.service.ocpp.virtual import day
 from ampwise.service.ocpp.virtual.fleet import Clock, Fleet
 from ampwise.service.ocpp.virtual.process import ServiceProcess
-from ampwise.service.site_file import SiteFile
 from ampwise.service.store import Store
 from ampwise.service.store.sessions import import_sessions
 from sim.month import Month
+from siteconfig.site_file import SiteFile
 
 _OUTAGE_STEPS = 6  # on average
 _METER_STEP_KWH = 0.002

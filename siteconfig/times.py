@@ -10,7 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 from controller.arrays import Bools, Floats
 from controller.tariff import EVERY_DAY, HOLIDAY, WEEKDAYS, WEEKENDS, DemandCharge, Tariff, When
 from evdata.errors import suggest
-from sim.scenario.fields import OneOrMany, Section
+from siteconfig.fields import OneOrMany, Section
 
 DAY_NAMES = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAYS = {

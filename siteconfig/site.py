@@ -9,9 +9,9 @@ from controller.site import Limit, Site
 from evdata.cells.zones import find_zone
 from evdata.countries import country_of
 from evdata.sustaingym import TIMEZONE
-from sim.scenario.circuits import Feed, Supply, total_kw_limit, wire
-from sim.scenario.fields import Country, Zone
-from sim.scenario.panels import MAX_CHARGERS, Board
+from siteconfig.circuits import Feed, Supply, total_kw_limit, wire
+from siteconfig.fields import Country, Zone
+from siteconfig.panels import MAX_CHARGERS, Board
 
 
 class SiteSection(Board):
@@ -61,7 +61,7 @@ class SiteSection(Board):
         if self.network is None:
             feeds, limits = self._wire(real_pilots)
             return Site(self.name or "site", [feed.charger for feed in feeds], limits)
-        from sim.acn.networks import load_network
+        from siteconfig.acn_networks import load_network
 
         site = load_network(self.network, real_pilots, self.transformer_kw)
         if self.max_kw is None:

@@ -1,27 +1,41 @@
-"""The file that describes a live site, format 1. A new section is a new field of `SiteFile`."""
+"""The keys that describe a site, format 1. One file can serve both a backtest and the service."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ampwise.service.ocpp.settings import OcppSection
-from controller.catalog import STRATEGIES, TRUTH
+from controller.catalog import STRATEGIES, TRUTH, Settings
 from controller.core import Controller
+from controller.strategies.rules import keeps_limits
 from controller.strategies.static_cap import STATIC_CAP
 from controller.strategies.tracking import Tracking
+from controller.utilities import Weights
 from evdata.errors import InputError
 from evdata.log import Log, quote
-from sim.scenario.caps_section import CapSection
-from sim.scenario.cars_section import GuaranteeSection
-from sim.scenario.checking import validate
-from sim.scenario.control_section import ControllerName, ControlSections
-from sim.scenario.fields import NotNegative, OneOrMany, Positive, Section
-from sim.scenario.load import find_scenario, read_document
-from sim.scenario.schema import Scenario
-from sim.scenario.site_section import SiteSection
-from sim.scenario.tariff_section import TariffSection
+from siteconfig.caps import CapSection
+from siteconfig.control import (
+    AsaSection,
+    ControllerName,
+    PredictorsSection,
+    RiskAwareSection,
+    StaticCapSection,
+)
+from siteconfig.document import find_scenario, read_document
+from siteconfig.fields import NotNegative, OneOrMany, Positive, Section, validate
+from siteconfig.guarantees import GuaranteeSection
+from siteconfig.ocpp import OcppSection
+from siteconfig.site import SiteSection
+from siteconfig.tariff import TariffSection
+
+SCENARIO_STEP_MINUTES: Final = 5
+# The keys that a scenario adds. A live site passes over them.
+BACKTEST_KEYS = (
+    *("kind", "notice", "sessions", "cars", "building", "solar", "emissions"),
+    *("months", "strategies", "sweep"),
+)
 
 
 class MeterSection(Section):
@@ -48,36 +62,61 @@ class ServiceSection(Section):
     """The largest request. A car takes about 0.3 kB."""
 
 
-class SiteFile(ControlSections):
+class SiteDescription(Section):
+    """What a scenario and a site file share. A new section for both is a new field here."""
+
     format: Literal[1] = 1
     """The version of this file's format."""
     site: SiteSection
     """The chargers and their wiring, or a YAML file that holds them."""
     tariff: TariffSection
     """What energy costs and earns, or a YAML file that says so."""
-    strategy: ControllerName = "risk-aware"
-    """What decides the pilots."""
-    pilots: Literal["real", "continuous"] = "real"
-    """`real`: only what each charger accepts. `continuous`: anything up to its maximum."""
-    step_minutes: Annotated[float, Field(ge=0.1, le=15)] = 1
-    """About how often pilots are asked for."""
     caps: Annotated[list[CapSection], Field(max_length=1000), OneOrMany] = Field(
         default_factory=list
     )
-    """Limits on the whole site's load."""
+    """Limits on the whole site's load: its grid connection, or demand response."""
     guarantees: Annotated[list[GuaranteeSection], OneOrMany] = Field(default_factory=list)
     """Promises of energy by a time; the first that matches a session applies."""
+    pilots: Literal["real", "continuous"] = "real"
+    """`real`: only what each charger accepts. `continuous`: anything up to its maximum."""
+    strategy: ControllerName = "risk-aware"
+    """What decides the pilots at the live site."""
+    risk_aware: RiskAwareSection = RiskAwareSection()
+    asa: AsaSection = AsaSection()
+    static_cap: StaticCapSection = StaticCapSection()
+    predictors: PredictorsSection = PredictorsSection()
+    deadline_seconds: Positive = 5.0
+    """A solve that takes longer is given up, and cars share equally for that step."""
     meter: MeterSection | None = None
-    """Says that other load shares the meter, so that readings are required."""
+    """Says that other load shares the meter, so that a live site requires readings."""
     service: ServiceSection = ServiceSection()
     ocpp: OcppSection = OcppSection()
     """For chargers that connect to the service themselves, with `--ocpp`."""
 
     @model_validator(mode="after")
+    def _chargers_are_stations(self) -> Self:
+        if self.ocpp.chargers:
+            self.ocpp.all_chargers(self.site.build(real_pilots=False).index_of)
+        return self
+
+    def settings(self, peak_hints_kw: tuple[float, ...]) -> Settings:
+        weights = Weights(**self.asa.weights.model_dump())
+        risk_aware = self.risk_aware.model_dump() | {"deadline_seconds": self.deadline_seconds}
+        cap_kw = math.inf if self.static_cap.cap_kw == "auto" else self.static_cap.cap_kw
+        return Settings(weights, peak_hints_kw, self.deadline_seconds, risk_aware, cap_kw)
+
+
+class SiteFile(SiteDescription):
+    """A site that can run live."""
+
+    step_minutes: Annotated[float, Field(ge=0.1, le=15)] = 1
+    """About how often pilots are asked for."""
+
+    @model_validator(mode="after")
     def _can_run_live(self) -> Self:
         if self.predictor_name == TRUTH:
             raise ValueError(f"strategy: '{self.strategy}' needs the future. Use risk-aware.")
-        if self.strategy == "uncontrolled":
+        if not keeps_limits(STRATEGIES[self.strategy].build(Settings())):
             raise ValueError(
                 f"strategy: '{self.strategy}' would overload the wiring. Use equal-share, or set "
                 "service.shadow to control nothing."
@@ -87,8 +126,6 @@ class SiteFile(ControlSections):
                 f"strategy: '{STATIC_CAP}' needs a number in static_cap.cap_kw, since only a "
                 "replay can pick one. Give your own, or the one in the report of `ampwise run`."
             )
-        if self.ocpp.chargers:
-            self.ocpp.all_chargers(self.site.build(real_pilots=False).index_of)
         return self
 
     @property
@@ -121,9 +158,9 @@ def load_site_file(name: str | Path, changes: Iterable[tuple[str, Any]] = ()) ->
             f"{path}: a scenario of kind {quote(kind)} cannot run live. Use a site file."
         )
     if "months" in document:
-        document.setdefault("step_minutes", Scenario.model_fields["step_minutes"].default)
+        document.setdefault("step_minutes", SCENARIO_STEP_MINUTES)
     if document.get("building") or document.get("solar"):
         document.setdefault("meter", {})
-    for key in {"sweep", *Scenario.model_fields} - SiteFile.model_fields.keys():
+    for key in BACKTEST_KEYS:
         document.pop(key, None)
     return validate(SiteFile, document, path)

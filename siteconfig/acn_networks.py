@@ -1,10 +1,15 @@
-"""acnportal's charging networks as sites."""
+"""acnportal's charging networks as sites. Import it late: acnportal takes seconds to load."""
+
+import warnings
 
 import numpy as np
 
 from controller.site import AllowedPilots, Charger, Limit, Site
 from evdata.errors import InputError
-from sim.acn import acnsim
+
+with warnings.catch_warnings():
+    warnings.filterwarnings("ignore", message="pkg_resources is deprecated")
+    from acnportal import acnsim
 
 
 def load_network(name: str, real_pilots: bool, transformer_kw: float | None = None) -> Site:

@@ -14,8 +14,7 @@ from controller.tariff import WEEKDAYS, WEEKENDS, DemandCharge, EnergyRate, When
 from evdata.errors import suggest
 from evdata.files import MB, read_bytes, wide_encoding
 from evdata.log import Log, quote
-from sim.scenario.checking import validate
-from sim.scenario.fields import Money
+from siteconfig.fields import Money, validate
 
 MAX_BYTES = 20 * MB
 _MONTHS_IN = {"$/month": 1, "$/day": 12 / 365, "$/year": 12}

@@ -1,17 +1,16 @@
 """The sections that tune strategies and predictors."""
 
-import math
 from dataclasses import asdict
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from controller.catalog import STRATEGIES, Settings
+from controller.catalog import STRATEGIES
 from controller.utilities import Weights
 from predictors.session.online import OnlinePredictor
 from predictors.session.registry import PREDICTOR_NAMES, RETRAIN_DAYS, make_predictor
-from sim.scenario.fields import NotNegative, OneOrMany, Positive, Section, Share, choice
-from sim.scenario.site_section import SiteSection
+from siteconfig.fields import NotNegative, OneOrMany, Positive, Section, Share, choice
+from siteconfig.site import SiteSection
 
 _DEFAULT = asdict(Weights())
 
@@ -64,20 +63,3 @@ class PredictorsSection(Section):
         return make_predictor(
             name, timezone=site.timezone, country=site.country, retrain_days=self.retrain_days
         )
-
-
-class ControlSections(Section):
-    """What a scenario and a live site have in common, besides site and tariff."""
-
-    risk_aware: RiskAwareSection = RiskAwareSection()
-    asa: AsaSection = AsaSection()
-    static_cap: StaticCapSection = StaticCapSection()
-    predictors: PredictorsSection = PredictorsSection()
-    deadline_seconds: Positive = 5.0
-    """A solve that takes longer is given up, and cars share equally for that step."""
-
-    def settings(self, peak_hints_kw: tuple[float, ...]) -> Settings:
-        weights = Weights(**self.asa.weights.model_dump())
-        risk_aware = self.risk_aware.model_dump() | {"deadline_seconds": self.deadline_seconds}
-        cap_kw = math.inf if self.static_cap.cap_kw == "auto" else self.static_cap.cap_kw
-        return Settings(weights, peak_hints_kw, self.deadline_seconds, risk_aware, cap_kw)

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from evdata.errors import InputError, suggest
 from evdata.log import quote
-from sim.scenario.fields import File, Ids, Section
+from siteconfig.fields import File, Ids, Section
 
 Unit = Literal["A", "W"]
 Purpose = Literal["transaction", "default", "station"]

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from controller.site import AllowedPilots
-from sim.scenario.fields import Ids, OneOrMany, Positive, Section
+from siteconfig.fields import Ids, OneOrMany, Positive, Section
 
 MAX_CHARGERS = 5000
 _SMALLEST_PILOT_A = 6.0  # IEC 61851 and SAE J1772 signal nothing lower

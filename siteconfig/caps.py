@@ -1,5 +1,6 @@
 """The `caps` section: limits on the whole site's net load."""
 
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Annotated, Self
 from zoneinfo import ZoneInfo
@@ -9,10 +10,19 @@ from pydantic import Field, model_validator
 
 from controller.snapshot import SiteCap
 from controller.tariff import Tariff
-from sim.scenario.fields import NotNegative
-from sim.scenario.spans import Spans, seconds
-from sim.scenario.times import Moment, Recurring
-from sim.surroundings import AnnouncedCap
+from evdata.unix_time import seconds
+from siteconfig.fields import NotNegative
+from siteconfig.series import Spans
+from siteconfig.times import Moment, Recurring
+
+
+@dataclass(frozen=True)
+class AnnouncedCap:
+    cap: SiteCap
+    notice: timedelta
+
+    def is_known(self, now: datetime) -> bool:
+        return self.cap.start - self.notice <= now < self.cap.end
 
 
 class CapSection(Recurring):

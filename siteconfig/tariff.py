@@ -9,12 +9,11 @@ from pydantic import Field, model_validator
 from controller.tariff import HOLIDAY, DemandCharge, EnergyRate, Tariff
 from evdata.errors import InputError
 from evdata.log import Log
-from sim.acn.tariffs import load_rates
-from sim.scenario.fields import File, Money, NotNegative, OneOrMany, Section
-from sim.scenario.series_section import SeriesFile
-from sim.scenario.spans import Spans
-from sim.scenario.times import DAY_NAMES, Day, Recurring
-from sim.urdb import PublishedRates, read_urdb
+from siteconfig.acn_tariffs import load_rates
+from siteconfig.fields import File, Money, NotNegative, OneOrMany, Section
+from siteconfig.series import SeriesFile, Spans
+from siteconfig.times import DAY_NAMES, Day, Recurring
+from siteconfig.urdb import PublishedRates, read_urdb
 
 Window = Literal[5, 10, 15, 30, 60]
 

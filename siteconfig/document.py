@@ -1,4 +1,4 @@
-"""From a file and flags to a checked scenario, or to one clear message."""
+"""From a YAML file and `--set` flags to its keys, not yet checked."""
 
 import copy
 from collections.abc import Iterable
@@ -7,15 +7,13 @@ from typing import Any
 
 from evdata.errors import InputError, suggest
 from evdata.yaml_input import parse_yaml, read_yaml
-from sim.scenario.checking import validate
-from sim.scenario.schema import Scenario
 
 FORMAT = 1
 SERIES_KEYS = ("building", "solar", "emissions", "tariff.prices")
 INCLUDED_KEYS = ("site", "tariff")
 
-_IN_WHEEL = Path(__file__).parents[1] / "shipped"
-_SHIPPED = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[2] / "scenarios"
+_IN_WHEEL = Path(__file__).parent / "shipped"
+_SHIPPED = _IN_WHEEL if _IN_WHEEL.is_dir() else Path(__file__).parents[1] / "scenarios"
 _SOURCES = ("built_in", "file", "acn_api", "synthetic")
 
 
@@ -51,11 +49,6 @@ def read_document(path: Path, changes: Iterable[tuple[str, Any]] = ()) -> dict[s
         _set(document, key_path, value)
         _include(document, path.parent)
     return document
-
-
-def load_scenario(name: str | Path, changes: Iterable[tuple[str, Any]] = ()) -> Scenario:
-    path = find_scenario(name)
-    return validate(Scenario, read_document(path, changes), path)
 
 
 def parse_change(text: str) -> tuple[str, Any]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.arrays import Phasors
 from controller.site import Charger, Limit
-from sim.scenario.panels import Board, Panel
+from siteconfig.panels import Board, Panel
 
 _LINES = ("L1", "L2", "L3")
 _ANGLES = np.exp(-2j * np.pi / 3 * np.arange(3))
