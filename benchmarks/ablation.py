@@ -12,7 +12,7 @@ from unittest.mock import patch
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from controller.risk import fleet, goodwill, learner, nudges
+from controller.risk import cars, goodwill, learner, smoothing
 from controller.visit import Visit
 from predictors.session.distribution import Distribution
 from predictors.session.interface import SessionForecast
@@ -51,10 +51,10 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "whole": nullcontext,
     "no-distributions": lambda: patch.object(OnlinePredictor, "predict", _points_only),
     "no-learning": lambda: patch.object(learner.Learner, "is_due", lambda *_: False),
-    "no-arrivals": lambda: patch.object(fleet, "ARRIVAL_RATE_SHARE", 0),
+    "no-arrivals": lambda: patch.object(cars, "ARRIVAL_RATE_SHARE", 0),
     "no-taper-forecast": lambda: patch.object(Visit, "next_draw_a", lambda v, _: v.max_draw_a),
-    "no-taper-lead": lambda: patch.object(fleet, "LEAD_MINUTES_PER_KWH", 0),
-    "no-steadiness": lambda: patch.multiple(nudges, KEEP_CHARGING=0, KEEP_PILOT=0),
+    "no-taper-lead": lambda: patch.object(cars, "LEAD_MINUTES_PER_KWH", 0),
+    "no-steadiness": lambda: patch.multiple(smoothing, KEEP_CHARGING=0, KEEP_PILOT=0),
     "no-goodwill": lambda: patch.multiple(goodwill, STRANDED_COST=0, UNFINISHED_COST=0),
     "true-stay": nullcontext,
     "true-need": nullcontext,

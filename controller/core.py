@@ -56,6 +56,7 @@ class Controller:
         self.step_s = step_minutes * 60
         self.other_load = OtherLoad(tariff.timezone)
         self.other_kw = 0.0  # building load less solar, since the step before
+        self.charging_kw = 0.0  # the chargers' mean since then
         self.meter: DemandMeter | None = None
         self._tracker = Tracker(site, predictor)
         self._unmetered_kwh = 0.0
@@ -176,7 +177,8 @@ class Controller:
         if now_s > last_s:
             readings_kw = snapshot.building_kw, snapshot.solar_kw
             self.other_kw = self.other_load.observe(last_s, now_s, *readings_kw)
-            meter.advance(now_s, self.other_kw + self._unmetered_kwh * 3600 / (now_s - last_s))
+            self.charging_kw = self._unmetered_kwh * 3600 / (now_s - last_s)
+            meter.advance(now_s, self.other_kw + self.charging_kw)
             self._unmetered_kwh = 0.0
         self._unmetered_kwh += changes.late_kwh
         for visit, departure in changes.left:
@@ -209,7 +211,7 @@ class Controller:
             edges_s = situation.first_edges_s
             caps_kw = lowest_caps_kw(situation.snapshot.caps, edges_s)
             room_kw = float((caps_kw - situation.forecast_other_kw(edges_s))[0])
-            room_kw -= self.other_load.surprises.margin_kw
+            room_kw -= self.other_load.errors.margin_kw
         return to_pilots(proposal.wish, visits, situation.wiring, room_kw)
 
 
@@ -217,11 +219,11 @@ def _reason(index: int, visit: Visit, proposal: Proposal, pilots: Pilots) -> Rea
     stated = proposal.reasons.get(index)
     if stated is Reason.UNCONTROLLED:
         return stated
-    if visit.uptake.idle:
+    if visit.draw_estimate.idle:
         return Reason.NOT_DRAWING
     pilot_a = pilots.pilots_a[index]
-    if pilot_a >= visit.uptake.limit_a:
-        return Reason.CAR_LIMIT if visit.uptake.taper_left_kwh is None else Reason.TAPERING
+    if pilot_a >= visit.draw_estimate.limit_a:
+        return Reason.CAR_LIMIT if visit.draw_estimate.taper_left_kwh is None else Reason.TAPERING
     if pilot_a < visit.charger.pilots.max_a:
         if index in pilots.wiring_bound:
             return Reason.PANEL_LIMIT

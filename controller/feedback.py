@@ -23,7 +23,7 @@ class Estimate:
         """
         if self.departure_s < now_s + step_s:
             self.departure_s = now_s + EXTRA_STAY_S
-        if visit.uptake.idle:
+        if visit.draw_estimate.idle:
             return
         step_kwh = (visit.car.draw_a or 0) * visit.kw_per_amp * step_s / 3600
         renewal_kwh = (self.departure_s - now_s) / 3600 * TRICKLE_A * visit.kw_per_amp

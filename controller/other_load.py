@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from controller.arrays import Floats
+from controller.forecast_errors import ForecastErrors
 from controller.series import StepSeries
-from controller.surprises import Surprises
 from evdata.unix_time import DAY_S
 from predictors.load.profile import ProfileForecaster
 
@@ -17,7 +17,7 @@ _HOUR_S = 3600
 
 class OtherLoad:
     def __init__(self, timezone: str) -> None:
-        self.surprises = Surprises()
+        self.errors = ForecastErrors()
         self._building = ProfileForecaster(timezone)
         self._solar = ProfileForecaster(timezone, weekly=False)
         self._readings: deque[tuple[float, float]] = deque()  # (start, net kW)
@@ -38,7 +38,7 @@ class OtherLoad:
             if mean_kw is not None:
                 forecaster.observe(start_s, end_s, mean_kw)
         if self._readings:
-            self.surprises.add(net_kw - expected_kw)
+            self.errors.add(net_kw - expected_kw)
         if not self._readings or start_s > self._readings[-1][0]:
             self._readings.append((start_s, net_kw))
         while self._readings[0][0] < start_s - RECENT_S:
@@ -61,7 +61,7 @@ class OtherLoad:
 
     def dump(self, history: bool) -> dict[str, Any]:
         """As plain values that fit in JSON. The past load goes by the hour, as it is replayed."""
-        stored: dict[str, Any] = {"errors": self.surprises.dump()}
+        stored: dict[str, Any] = {"errors": self.errors.dump()}
         if history and self._readings:
             first_s, last_s = self._readings[0][0], self._readings[-1][0]
             hours_s = np.arange(first_s // _HOUR_S + 1, last_s // _HOUR_S + 1) * _HOUR_S
@@ -73,7 +73,7 @@ class OtherLoad:
         return stored
 
     def restore(self, stored: dict[str, Any]) -> None:
-        self.surprises.restore(stored["errors"])
+        self.errors.restore(stored["errors"])
         if "net_kw" in stored:
             self._readings = deque((start_s, net_kw) for start_s, net_kw in stored["net_kw"])
             self._building.restore(stored["building"])

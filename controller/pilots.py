@@ -59,55 +59,60 @@ def to_pilots(wish: Wish, visits: Sequence[Visit], wiring: Wiring, cap_kw: float
     # Few limits bind at once, so watch only those that an earlier attempt broke.
     watched: set[int] = set()
     while True:
-        board = _Board(wish, visits, wiring, watched, cap_kw)
-        _fill(board, wish, visits)
-        broken = set(wiring.overloaded(np.array(board.pilots_a)).tolist())
+        allocation = _Allocation(wish, visits, wiring, watched, cap_kw)
+        _fill(allocation, wish, visits)
+        broken = set(wiring.overloaded(np.array(allocation.pilots_a)).tolist())
         if not broken:
-            return Pilots(board.pilots_a, board.wiring_bound, board.cap_bound)
+            return Pilots(allocation.pilots_a, allocation.wiring_bound, allocation.cap_bound)
         if broken <= watched:
             raise ArithmeticError(f"rounding broke limits {sorted(broken)}")
         watched |= broken
 
 
-def _fill(board: "_Board", wish: Wish, visits: Sequence[Visit]) -> None:
+def _fill(allocation: "_Allocation", wish: Wish, visits: Sequence[Visit]) -> None:
     draws_a = wish.draws_a.tolist()
     order = range(len(visits)) if wish.order is None else wish.order
-    wanting = [i for i in order if draws_a[i] > _NOISE and not visits[i].uptake.idle]
-    wished_a = {i: draws_a[i] + board.below_a[i] for i in wanting}
+    wanting = [i for i in order if draws_a[i] > _NOISE and not visits[i].draw_estimate.idle]
+    wished_a = {i: draws_a[i] + allocation.below_a[i] for i in wanting}
     rounded_up_a = {i: visits[i].charger.pilots.at_least(wished_a[i]) for i in wanting}
     # A car that limits itself draws no more for a higher pilot, so it is never rounded down.
-    sated = {i for i in wanting if draws_a[i] >= board.ceilings_a[i] - _NOISE}
+    sated = {i for i in wanting if draws_a[i] >= allocation.ceilings_a[i] - _NOISE}
 
     for i, visit in enumerate(visits):
         if visit.car.keep_awake:
-            board.raise_to(i, visit.charger.pilots.at_least(LOWEST_CHARGE_A))
-    if wish.evenly and board.can_run_short:
+            allocation.raise_to(i, visit.charger.pilots.at_least(LOWEST_CHARGE_A))
+    if wish.evenly and allocation.can_run_short:
         top_a = max(rounded_up_a.values(), default=0.0)
         for level_a in np.linspace(0, top_a, _SHARE_ROUNDS + 1)[1:].tolist():
             for i in wanting:
-                board.raise_to(i, min(level_a, rounded_up_a[i]))
+                allocation.raise_to(i, min(level_a, rounded_up_a[i]))
     for i in wanting:
-        board.raise_to(i, rounded_up_a[i] if i in sated else wished_a[i])
+        allocation.raise_to(i, rounded_up_a[i] if i in sated else wished_a[i])
     for i in wanting:
-        board.raise_to(i, rounded_up_a[i])
+        allocation.raise_to(i, rounded_up_a[i])
     if wish.top_up:
         for i in order:
-            if not board.has_budget:
+            if not allocation.has_budget:
                 break
-            if full_a := board.ceilings_a[i]:
-                board.raise_to(i, visits[i].charger.pilots.at_least(full_a + board.below_a[i]))
+            if full_a := allocation.ceilings_a[i]:
+                allocation.raise_to(
+                    i, visits[i].charger.pilots.at_least(full_a + allocation.below_a[i])
+                )
 
     for i, visit in enumerate(visits):
-        uptake, allowed = visit.uptake, visit.charger.pilots
-        if uptake.idle:
-            board.raise_to(i, allowed.at_least(LOWEST_CHARGE_A))
-        elif uptake.limited and 0 < board.pilots_a[i] >= board.ceilings_a[i] + board.below_a[i]:
+        estimate, allowed = visit.draw_estimate, visit.charger.pilots
+        if estimate.idle:
+            allocation.raise_to(i, allowed.at_least(LOWEST_CHARGE_A))
+        elif (
+            estimate.limited
+            and 0 < allocation.pilots_a[i] >= allocation.ceilings_a[i] + allocation.below_a[i]
+        ):
             last_a = visit.car.pilot_a
-            keep = uptake.probe_a <= last_a <= uptake.limit_a + _SLACK_A
-            board.raise_to(i, last_a if keep else allowed.at_least(uptake.probe_a))
+            keep = estimate.probe_a <= last_a <= estimate.limit_a + _SLACK_A
+            allocation.raise_to(i, last_a if keep else allowed.at_least(estimate.probe_a))
 
 
-class _Board:
+class _Allocation:
     """Pilots as they are handed out, with what is left of each limit."""
 
     def __init__(
@@ -122,7 +127,9 @@ class _Board:
         self.cap_bound: set[int] = set()
         self.can_run_short = bool(watched) or min(wish.budget_kw, cap_kw) < math.inf
         self._visits = visits
-        trickle_kw = sum(v.uptake.limit_a * v.kw_per_amp for v in visits if v.uptake.idle)
+        trickle_kw = sum(
+            v.draw_estimate.limit_a * v.kw_per_amp for v in visits if v.draw_estimate.idle
+        )
         self._budget_kw = max(wish.budget_kw - trickle_kw, 0.0)
         self._cap_kw = max(cap_kw, 0.0)
         self._loads = dict.fromkeys(watched, 0j)

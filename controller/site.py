@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -83,12 +84,13 @@ class Limit:
     """The magnitude of a sum of phasors must stay within `maximum`.
 
     `per_pilot_amp` gives, by station, what one amp adds on each of the charger's phases, in the
-    order in which cars use them. It is in the unit of `maximum`: amps for a wire, kW for a rating.
+    order in which cars use them. It and `maximum` are in `unit`: amps for a wire, kW for a rating.
     """
 
     name: str
     maximum: float
     per_pilot_amp: Mapping[str, Sequence[complex]]
+    unit: Literal["A", "kW"] = "A"
 
 
 class Site:

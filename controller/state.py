@@ -17,16 +17,27 @@ from controller.core import Controller
 from controller.snapshot import Car, Guarantee, Snapshot
 from controller.strategies.risk_aware import RiskAware
 from controller.tariff import Tariff
-from controller.uptake import Uptake
 from controller.visit import Visit
-from evdata.errors import InputError
+from evdata.errors import InputError, refuse_newer_format
 from predictors.session.distribution import Distribution
 from predictors.session.interface import SessionForecast
 
 FORMAT = 1
 
-_CAR_FIELDS = tuple(field.name for field in fields(Car))
-_UPTAKE_FIELDS = tuple(field.name for field in fields(Uptake))
+# Stored keys, each with the attribute that it holds. An attribute may be renamed, and a key never.
+_ESTIMATE_KEYS = {
+    "limit_a": "limit_a",
+    "taper_left_kwh": "taper_left_kwh",
+    "taper_a_per_kwh": "taper_a_per_kwh",
+    "below_pilot_a": "below_pilot_a",
+    "meter_is_prompt": "meter_is_prompt",
+    "_anchor": "_anchor",
+    "_readings": "_readings",
+    "_free_draw_a": "_free_draw_a",
+    "_below_readings": "_below_readings",
+    "_last_pilot_a": "_last_pilot_a",
+}
+_CAR_FIELDS = tuple(field.name for field in fields(Car))  # public names, which never change
 _TIMES = ("plugged_in_at", "stated_departure")
 
 
@@ -57,11 +68,9 @@ def restore_state(controller: Controller, state: dict[str, Any]) -> list[Car]:
 
     Returns the cars whose stations are gone. Peaks are dropped if the tariff measures them anew.
     """
+    refuse_newer_format("the controller's state", state.get("format"), FORMAT)
     if state.get("format") != FORMAT:
-        raise InputError(
-            f"the controller's state has format {state.get('format')}, and this version reads "
-            f"format {FORMAT}. Use the version of ampwise that wrote it."
-        )
+        raise InputError("the controller's state names no known format. Give what dump_state gave.")
     if (saved := state.get("meter")) is None:
         return []
     cars = [_restore_car(visit["car"]) for visit in state["visits"]]
@@ -99,12 +108,12 @@ def _dump_visit(visit: Visit) -> dict[str, Any]:
             car[name] = car[name].timestamp()
     if (guarantee := visit.car.guarantee) is not None:
         car["guarantee"] = [guarantee.energy_kwh, guarantee.by.timestamp()]
-    uptake = {name: getattr(visit.uptake, name) for name in _UPTAKE_FIELDS}
-    if uptake["limit_a"] == math.inf:  # the default, which JSON cannot hold
-        del uptake["limit_a"]
+    estimate = {key: getattr(visit.draw_estimate, name) for key, name in _ESTIMATE_KEYS.items()}
+    if estimate["limit_a"] == math.inf:  # the default, which JSON cannot hold
+        del estimate["limit_a"]
     return {
         "car": car,
-        "uptake": uptake,
+        "uptake": estimate,
         "forecast": [
             [float(predicted.point), predicted.values.tolist()]
             for predicted in (visit.forecast.stay_minutes, visit.forecast.energy_kwh)
@@ -128,9 +137,9 @@ def _restore_car(saved: dict[str, Any]) -> Car:
 
 
 def _restore_visit(visit: Visit, saved: dict[str, Any]) -> None:
-    for name, value in saved["uptake"].items():
-        if name in _UPTAKE_FIELDS:
-            setattr(visit.uptake, name, tuple(value) if isinstance(value, list) else value)
+    for key, value in saved["uptake"].items():
+        if name := _ESTIMATE_KEYS.get(key):
+            setattr(visit.draw_estimate, name, tuple(value) if isinstance(value, list) else value)
     if "forecast" in saved:
         predicted = (Distribution(point, np.array(values)) for point, values in saved["forecast"])
         visit.forecast = SessionForecast(*predicted)

@@ -131,6 +131,6 @@ class Tariff:
         days_off = set(self.holidays)
         if self.holiday_country:
             for year in local.year.unique():
-                days_off |= public_holidays(self.holiday_country, year)
+                days_off.update(public_holidays(self.holiday_country, year))
         off = local.normalize().isin(pd.to_datetime(list(days_off)))
         return local, np.where(off, HOLIDAY, local.day_of_week)

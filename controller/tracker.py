@@ -76,7 +76,7 @@ class Tracker:
             if is_top and (car_kwh or known.is_possible(car.energy_kwh, now_s)):
                 known.top_energy_kwh = car.energy_kwh
             if time_passed and car.draw_a is not None:
-                known.uptake.observe(car.pilot_a, car.draw_a, car.energy_kwh, car_kwh)
+                known.draw_estimate.observe(car.pilot_a, car.draw_a, car.energy_kwh, car_kwh)
                 known.top_draw_a = max(known.top_draw_a, car.draw_a)
             known.refresh()
             known.held_back |= time_passed and car.pilot_a < known.max_draw_a

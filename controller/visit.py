@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field, replace
 
+from controller.draw_estimate import IDLE_A, DrawEstimate
 from controller.site import Charger
 from controller.snapshot import Car
-from controller.uptake import IDLE_A, Uptake
 from predictors.session.interface import PlugIn, SessionForecast
 
 _NEARLY_FULL = 0.05
@@ -19,7 +19,7 @@ class Visit:
     charger_index: int
     forecast: SessionForecast
     arrival_s: float
-    uptake: Uptake = field(default_factory=Uptake)
+    draw_estimate: DrawEstimate = field(default_factory=DrawEstimate)
     held_back: bool = False
     top_draw_a: float = 0.0
     top_energy_kwh: float = 0.0  # the highest reading that was believed
@@ -31,11 +31,11 @@ class Visit:
         self.refresh()
 
     def refresh(self) -> None:
-        """Call after `car` or `uptake` changes. These are read too often to be properties."""
+        """Call after `car` or `draw_estimate` changes. Properties would be read too often."""
         if (lowest_a := self.car.min_pilot_a) and lowest_a > self.charger.pilots.min_a:
             self.charger = replace(self.charger, pilots=self.charger.pilots.from_a(lowest_a))
         self.kw_per_amp = self.charger.kw_per_amp(self.car.phases)
-        limit_a = self.uptake.limit_a
+        limit_a = self.draw_estimate.limit_a
         self.max_draw_a = 0.0 if limit_a < IDLE_A else min(limit_a, self.charger.pilots.max_a)
 
     def gain_kwh(self, energy_kwh: float, now_s: float) -> float:
@@ -50,7 +50,7 @@ class Visit:
     def most_on_time_kwh(self, elapsed_s: float) -> float:
         """How much of a final reading is this step's. A late meter catches up in it, and the lump
         would pass for a peak that has been paid for."""
-        if self.uptake.meter_is_prompt or not self.top_draw_a:
+        if self.draw_estimate.meter_is_prompt or not self.top_draw_a:
             return math.inf
         return min(self.car.pilot_a, self.max_draw_a) * self.kw_per_amp * elapsed_s / 3600
 
@@ -60,17 +60,17 @@ class Visit:
 
     def next_draw_a(self, step_s: float) -> float:
         """What the car would draw over the next step under an ample pilot."""
-        if not self.max_draw_a or not self.uptake.limited:
+        if not self.max_draw_a or not self.draw_estimate.limited:
             return self.max_draw_a
-        following_a = self.uptake.next_draw_a(self.kw_per_amp * step_s / 3600)
+        following_a = self.draw_estimate.next_draw_a(self.kw_per_amp * step_s / 3600)
         return min(max(following_a, IDLE_A), self.max_draw_a)
 
     @property
     def need_met(self) -> bool:
         """Whether the car took about all that it would have taken without control."""
-        left_kwh = self.uptake.taper_left_kwh
+        left_kwh = self.draw_estimate.taper_left_kwh
         nearly_full = left_kwh is not None and left_kwh <= _NEARLY_FULL * self.car.energy_kwh
-        return self.uptake.idle or nearly_full or not self.held_back
+        return self.draw_estimate.idle or nearly_full or not self.held_back
 
     @property
     def expected_departure_s(self) -> float:

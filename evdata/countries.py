@@ -1,5 +1,6 @@
 """A site's country, and its public holidays."""
 
+from collections.abc import Mapping
 from datetime import date
 from functools import cache
 from importlib.resources import files
@@ -19,11 +20,12 @@ def country_of(timezone: str) -> str | None:
 
 
 @cache
-def public_holidays(country: str, year: int) -> frozenset[date]:
+def public_holidays(country: str, year: int) -> Mapping[date, str]:
+    """Each with its name in English."""
     code, _, region = country.partition("-")
     region = region.upper() if len(region) <= 3 else region  # longer ones are names: DE-Augsburg
     try:
-        return frozenset(holidays.country_holidays(code.upper(), region or None, year))
+        return dict(holidays.country_holidays(code.upper(), region or None, year, language="en_US"))
     except NotImplementedError:
         raise InputError(
             f"No holidays are known for country '{country}'. "

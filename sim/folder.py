@@ -12,7 +12,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from evdata.errors import InputError
+from evdata.errors import InputError, refuse_newer_format
 
 SUMMARY = "summary.json"
 FORMAT = 1  # of every kind's folder
@@ -24,11 +24,7 @@ def check_destination(folder: Path) -> None:
     occupied = any(folder.iterdir()) if folder.is_dir() else folder.exists()
     if (found := _format_in(folder) if occupied else FORMAT) is None:
         raise InputError(f"{folder}: is not empty and holds no results. Choose another --out.")
-    if found > FORMAT:
-        raise InputError(
-            f"{folder}: its results have format {found}, and this ampwise writes format "
-            f"{FORMAT}. Upgrade ampwise, or choose another --out."
-        )
+    refuse_newer_format(f"{folder}: it", found, FORMAT, "choose another --out")
     parent = next(path for path in folder.resolve().parents if path.exists())
     try:
         tempfile.TemporaryFile(dir=parent).close()

@@ -37,6 +37,8 @@ def run_replay(scenario: Scenario, jobs: int = 1, progress: Progress | None = No
         for month in months
         if month.history.empty
     ]
+    if "strategy" in scenario.model_fields_set and scenario.strategy not in scenario.strategies:
+        warnings.append(f"strategy: '{scenario.strategy}' is not replayed. List it in 'strategies'")
     if scenario.runs_built_in(STATIC_CAP) and scenario.static_cap.cap_kw == "auto":
         warnings += [_no_cap_warning(month) for month in months if not months_to_pick_from(month)]
     hinted = [s for s in scenario.strategies if s in STRATEGIES and STRATEGIES[s].takes_peak_hint]

@@ -9,6 +9,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.series import StepSeries
 from controller.snapshot import lowest_caps_kw
+from evdata.unix_time import DAY_S
 from siteconfig.caps import AnnouncedCap
 
 
@@ -24,10 +25,10 @@ class Emissions:
         """The latest forecast, then the same hours of yesterday."""
         row = max(0, int(self.actual.starts_s.searchsorted(now_s, side="right")) - 1)
         forecast_s = self.actual.starts_s[row] + self.leads_s
-        later_s = np.arange(forecast_s[-1] + 300, now_s + 86_400, 1800.0)
+        later_s = np.arange(forecast_s[-1] + 300, now_s + DAY_S, 1800.0)
         return StepSeries(
             np.concatenate([forecast_s, later_s]),
-            np.concatenate([self.forecasts[row], self.actual.at(later_s - 86_400)]),
+            np.concatenate([self.forecasts[row], self.actual.at(later_s - DAY_S)]),
         )
 
 

@@ -97,7 +97,7 @@ def wire(
 
 def total_kw_limit(name: str, max_kw: float, chargers: list[Charger]) -> Limit:
     per_amp = {c.station_id: (complex(c.volts / 1000),) * c.phases for c in chargers}
-    return Limit(f"{name} kW", max_kw, per_amp)
+    return Limit(f"{name} kW", max_kw, per_amp, "kW")
 
 
 def _supply_of(panel: Panel, parent: Supply) -> Supply:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from evdata.errors import InputError, suggest
+from evdata.errors import InputError, refuse_newer_format, suggest
 from evdata.yaml_input import parse_yaml, read_yaml
 
 FORMAT = 1
@@ -39,11 +39,7 @@ def read_document(path: Path, changes: Iterable[tuple[str, Any]] = ()) -> dict[s
     if not isinstance(document, dict):
         raise InputError(f"{path}: expected keys such as 'site:' and 'tariff:' at the top.")
     # Before any key is checked: a newer format's keys would be called mistakes.
-    if isinstance(version := document.get("format"), int) and version > FORMAT:
-        raise InputError(
-            f"{path}: it has format {version}, and this ampwise reads format {FORMAT}. "
-            "Upgrade ampwise."
-        )
+    refuse_newer_format(f"{path}: it", document.get("format"), FORMAT)
     _include(document, path.parent)
     for key_path, value in changes:
         _set(document, key_path, value)

@@ -17,7 +17,6 @@ from controller.state import dump_state, restore_state
 class Books:
     def __init__(self, controller: Controller, store: Store) -> None:
         self._controller, self._store = controller, store
-        self._unbooked_kwh: float = store.get("unbooked_kwh") or 0.0
 
     def resume(self, last_step: datetime) -> None:
         """Give the controller its stored state."""
@@ -34,19 +33,16 @@ class Books:
         last_s = controller.meter.now_s if controller.meter else now_s
         period = controller.meter.rates.period if controller.meter else None
         snapshot = self._book_sessions(snapshot)
-        if period and not period.start.timestamp() <= now_s < period.end.timestamp():
-            controller.observe(snapshot)
-            self._recover_peaks()  # a corrected clock may return to a month that has a past
-        decision = controller.step(snapshot)
-        if controller.meter and now_s > last_s:
-            charging_kw = self._unbooked_kwh * 3600 / (now_s - last_s)
-            metered = snapshot.building_kw is not None or snapshot.solar_kw is not None
-            other_kw = round(controller.other_kw, 6)
-            span_s = last_s, now_s
-            add_load(self._store, span_s, charging_kw, other_kw, snapshot.solar_kw or 0, metered)
-            self._unbooked_kwh = 0.0
-        self._store.put("unbooked_kwh", self._unbooked_kwh)
-        return decision
+        try:
+            if period and not period.start.timestamp() <= now_s < period.end.timestamp():
+                controller.observe(snapshot)
+                self._recover_peaks()  # a corrected clock may return to a month that has a past
+            return controller.step(snapshot)
+        finally:  # the energy flowed, even if no pilots come of this step
+            if controller.meter and last_s < now_s == controller.meter.now_s:
+                metered = snapshot.building_kw is not None or snapshot.solar_kw is not None
+                means_kw = controller.charging_kw, round(controller.other_kw, 6)
+                add_load(self._store, (last_s, now_s), *means_kw, snapshot.solar_kw or 0, metered)
 
     def add_stray_ends(
         self, ends: Sequence[Departure], unseen: Sequence[tuple[Car, Departure]], now_s: float
@@ -77,17 +73,14 @@ class Books:
 
     def _book_sessions(self, snapshot: Snapshot) -> Snapshot:
         """Returns the snapshot with arrivals, departures and now in order, whatever the clocks."""
-        present = {car.session_id: car for car in snapshot.cars}
+        present = {car.session_id for car in snapshot.cars}
         reported = {end.session_id: end for end in snapshot.departures}
-        ends, now_s = [], snapshot.time.timestamp()
+        ends = []
         for name, visit in self._controller.visits.items():
-            if (car := present.get(name)) is not None:
-                if car.station_id == visit.car.station_id:
-                    self._unbooked_kwh += visit.gain_kwh(car.energy_kwh, now_s)
+            if name in present:
                 continue
             end = reported.get(name) or Departure(name, snapshot.time, visit.car.energy_kwh)
             end = replace(end, time=max(min(end.time, snapshot.time), visit.car.plugged_in_at))
-            self._unbooked_kwh += visit.gain_kwh(end.energy_kwh, now_s)
             sessions.add_ended(self._store, visit.car, end, name in reported, visit)
             ends.append(end)
         cars = [self._not_from_the_future(car, snapshot) for car in snapshot.cars]

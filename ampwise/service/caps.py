@@ -7,10 +7,9 @@ import pandas as pd
 
 from controller.snapshot import SiteCap
 from controller.tariff import Tariff
+from evdata.unix_time import DAY_S
 from siteconfig.caps import AnnouncedCap, CapSection
 from siteconfig.series import Spans
-
-_DAY_S = 86_400
 
 
 class StandingCaps:
@@ -20,8 +19,8 @@ class StandingCaps:
         self._announced: list[AnnouncedCap] = []
 
     def known_at(self, now: datetime) -> list[SiteCap]:
-        if self._sections and (day := now.timestamp() // _DAY_S) != self._day:
-            start, end = (pd.Timestamp((day + n) * _DAY_S, unit="s", tz="UTC") for n in (-1, 4))
+        if self._sections and (day := now.timestamp() // DAY_S) != self._day:
+            start, end = (pd.Timestamp((day + n) * DAY_S, unit="s", tz="UTC") for n in (-1, 4))
             spans = Spans([(start, end)], [], [], end, 1)
             self._announced = [a for s in self._sections for a in s.build(self._tariff, spans)]
             self._day = day

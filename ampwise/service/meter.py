@@ -4,9 +4,10 @@ from dataclasses import dataclass, field, replace
 
 from controller.site import Site
 from controller.snapshot import Snapshot
+from evdata.unix_time import DAY_S
 from siteconfig.site_file import MeterSection
 
-_UNDECLARED_S = 86_400  # a meter that the site file does not name is given up after this silence
+_UNDECLARED_S = DAY_S  # a meter that the site file does not name is given up after this silence
 _KEPT_READINGS = 100
 
 

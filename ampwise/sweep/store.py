@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from ampwise.sweep.grid import Point
-from evdata.errors import InputError
+from evdata.errors import InputError, refuse_newer_format
 from sim.scenario.files import with_files
 
 FORMAT = 1
@@ -45,14 +45,8 @@ class Store:
         occupied = any(folder.iterdir()) if folder.is_dir() else folder.exists()
         if occupied and not self._points.is_dir():
             raise InputError(f"{folder}: is not empty and holds no sweep. Choose another --out.")
-        if (
-            isinstance(version := _read(folder / "sweep.json").get("format"), int)
-            and version > FORMAT
-        ):
-            raise InputError(
-                f"{folder}: its sweep has format {version}, and this ampwise writes format "
-                f"{FORMAT}. Upgrade ampwise, or choose another --out."
-            )
+        version = _read(folder / "sweep.json").get("format")
+        refuse_newer_format(f"{folder}: its sweep", version, FORMAT, "choose another --out")
         try:
             self._points.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=self._points).close()

@@ -7,7 +7,7 @@ import numpy as np
 from controller.arrays import Floats, Ints
 from controller.planner.highs import StalledError
 from controller.planner.lp import Floor, Offers, Program
-from controller.planner.problem import Effort, Nudges, Plan, Problem
+from controller.planner.problem import Effort, Plan, Problem, Smoothing
 
 SHARE_PIECES = 4  # chords that stand in for the square in the energy-share utility
 
@@ -29,11 +29,11 @@ def _solve(problem: Problem, effort: Effort) -> Plan:
     margin = (problem.worth_per_kwh - supply.price) * supply.hours * problem.presence
     offers = Offers(cars, bins, problem.max_kw[cars, bins], margin[cars, bins], presence)
     if problem.energy_share and len(cars):
-        if problem.nudges is not None:
-            raise ValueError("the fast LP takes energy share or nudges, not both")
+        if problem.smoothing is not None:
+            raise ValueError("the fast LP takes energy share or smoothing, not both")
         offers = _with_energy_share(offers, problem)
-    elif problem.nudges is not None:
-        offers = _with_nudges(offers, problem.nudges, supply.hours[0])
+    elif problem.smoothing is not None:
+        offers = _with_smoothing(offers, problem.smoothing, supply.hours[0])
 
     program = Program(offers, problem.need_kwh, supply, problem.wiring, _floors(offers, problem))
     solution = program.solve(effort)
@@ -66,14 +66,14 @@ def _with_energy_share(offers: Offers, problem: Problem) -> Offers:
     return replace(pieces, max_kw=high_kw - low_kw, gain=pieces.gain - loss)
 
 
-def _with_nudges(offers: Offers, nudges: Nudges, first_hours: float) -> Offers:
+def _with_smoothing(offers: Offers, smoothing: Smoothing, first_hours: float) -> Offers:
     """Only offers in the first bin are split."""
     first = np.flatnonzero(offers.bin == 0)
     cars = offers.car[first]
-    up_to_kw = nudges.up_to_kw.take(cars, axis=0)
+    up_to_kw = smoothing.up_to_kw.take(cars, axis=0)
     low_kw, high_kw, split = _cut_up(offers.max_kw[first], np.sort(up_to_kw, axis=1))
     earned = up_to_kw.take(split, axis=0) > low_kw[:, None]
-    bonus = (nudges.per_kwh.take(cars[split], axis=0) * earned).sum(axis=1)
+    bonus = (smoothing.per_kwh.take(cars[split], axis=0) * earned).sum(axis=1)
 
     counts = np.ones(len(offers.car), dtype=np.intp)
     counts[first] = np.bincount(split, minlength=len(first))

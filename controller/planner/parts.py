@@ -10,7 +10,7 @@ import numpy as np
 
 from controller.arrays import Floats, Ints
 from controller.planner import fast
-from controller.planner.problem import Effort, Nudges, Plan, Problem, Promises, Supply
+from controller.planner.problem import Effort, Plan, Problem, Promises, Smoothing, Supply
 from controller.wiring import Wiring
 
 PART_CARS = 100
@@ -54,7 +54,7 @@ def _weights(problem: Problem) -> Floats:
 
 def _part(problem: Problem, rows: Ints, cars: int, share: float, wiring: Wiring) -> Problem:
     size = np.where(np.arange(len(rows)) < cars, 1, share)
-    nudges, promises = problem.nudges, problem.promises
+    smoothing, promises = problem.smoothing, problem.promises
     if promises is not None:
         own = (promises.car >= rows[0]) & (promises.car < rows[0] + cars)
         promises = Promises(
@@ -71,7 +71,7 @@ def _part(problem: Problem, rows: Ints, cars: int, share: float, wiring: Wiring)
         problem.presence[rows],
         np.broadcast_to(problem.worth_per_kwh, problem.max_kw.shape)[rows],
         problem.energy_share,
-        nudges and Nudges(nudges.up_to_kw[rows], nudges.per_kwh[rows]),
+        smoothing and Smoothing(smoothing.up_to_kw[rows], smoothing.per_kwh[rows]),
         promises,
     )
 

@@ -94,7 +94,7 @@ class Supply:
 
 
 @dataclass(frozen=True, slots=True)
-class Nudges:
+class Smoothing:
     """In the first bin, car i earns `per_kwh[i, j]` more on its rate up to `up_to_kw[i, j]`."""
 
     up_to_kw: Floats
@@ -130,7 +130,7 @@ class Problem:
     presence: Floats
     worth_per_kwh: Floats
     energy_share: float = 0.0
-    nudges: Nudges | None = None
+    smoothing: Smoothing | None = None
     promises: Promises | None = None
 
 

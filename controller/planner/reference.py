@@ -44,7 +44,7 @@ def solve(
         - _energy_cost(unknowns)
         - sum(_demand_charge(peak, kw) for peak, kw in zip(supply.peaks, peaks_kw, strict=True))
         + _energy_share(unknowns)
-        + _nudges(unknowns)
+        + _smoothing(unknowns)
         - _broken_promises(unknowns)
         + added(unknowns)
     )
@@ -130,12 +130,14 @@ def _energy_share(unknowns: Unknowns) -> cp.Expression:
     return -problem.energy_share * squares / problem.max_kw.max()
 
 
-def _nudges(unknowns: Unknowns) -> cp.Expression:
-    nudges, first_hours = unknowns.problem.nudges, unknowns.problem.supply.hours[0]
-    if nudges is None:
+def _smoothing(unknowns: Unknowns) -> cp.Expression:
+    smoothing, first_hours = unknowns.problem.smoothing, unknowns.problem.supply.hours[0]
+    if smoothing is None:
         return cp.Constant(0)
     now_kw = unknowns.rates_kw[:, :1]
-    return first_hours * cp.sum(cp.multiply(nudges.per_kwh, cp.minimum(now_kw, nudges.up_to_kw)))
+    return first_hours * cp.sum(
+        cp.multiply(smoothing.per_kwh, cp.minimum(now_kw, smoothing.up_to_kw))
+    )
 
 
 def _broken_promises(unknowns: Unknowns) -> cp.Expression:

@@ -36,8 +36,8 @@ def energy_left_kwh(visits: Sequence[Visit], levels: Floats) -> Floats:
     total_kwh = np.interp(wanted, (2 * rows + LEVELS).ravel(), quantiles.ravel())
     left_kwh = np.maximum(total_kwh - taken_kwh, 0)
     for row, visit in enumerate(visits):
-        if visit.uptake.taper_left_kwh is not None:  # the meter knows better than the model
-            left_kwh[row] = visit.uptake.taper_left_kwh
+        if visit.draw_estimate.taper_left_kwh is not None:  # the meter knows better than the model
+            left_kwh[row] = visit.draw_estimate.taper_left_kwh
     return left_kwh
 
 

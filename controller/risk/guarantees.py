@@ -17,7 +17,7 @@ _FLAG_KWH = 0.05
 def owed_kwh(visit: Visit) -> float:
     """What a guarantee still owes. A car that has stopped drawing is owed nothing."""
     guarantee = visit.car.guarantee
-    if guarantee is None or visit.uptake.idle:
+    if guarantee is None or visit.draw_estimate.idle:
         return 0.0
     owed = guarantee.energy_kwh - visit.car.energy_kwh
     return owed if owed > _MET_KWH else 0.0
@@ -39,7 +39,7 @@ def promise(
         aim_s = due_s - _EARLY_SHARE * (due_s - visit.arrival_s)
         if due_s > now_s:
             rows.append((index, due_s, owed * (due_s <= horizon_s), penalty))
-        if aim_s <= edges_s[1] or visit.uptake.taper_left_kwh is not None:
+        if aim_s <= edges_s[1] or visit.draw_estimate.taper_left_kwh is not None:
             rows.append((index, edges_s[1], min(owed, first_kwh[index]), penalty / 10))
         else:
             planned_share = min(1, (horizon_s - now_s) / (aim_s - now_s))

@@ -29,7 +29,7 @@ CATCH_UP_SHARE = 0.5  # of the allowed shortfall: how far the level moves to mak
 
 
 @dataclass(frozen=True, slots=True)
-class Lessons:
+class LearnedParameters:
     from_s: float
     until_s: float
     period_end_s: float
@@ -40,19 +40,19 @@ class Lessons:
     @classmethod
     def of(
         cls, window: Window, site: Site, rates: Rates, span_s: tuple[float, float], targets: Targets
-    ) -> "Lessons":
+    ) -> "LearnedParameters":
         arrivals = _arrivals(window, rates.tariff.timezone)
         return cls(*span_s, rates.end_s, targets, arrivals, window.wiring_per_kw(site).typical())
 
 
 class Learner:
-    """`lessons` is only ever replaced whole, so `revise` may run beside the controller's steps."""
+    """`parameters` is only ever replaced whole, so `revise` may run beside a step."""
 
     def __init__(self, service_level: float | None) -> None:
         self.service_level = BALANCED_LEVEL if service_level is None else service_level
         self.balanced = service_level is None
         self.sessions: list[PastSession] = []
-        self.lessons: Lessons | None = None
+        self.parameters: LearnedParameters | None = None
 
     def add(self, session: PastSession) -> None:
         self.sessions.append(session)
@@ -61,8 +61,8 @@ class Learner:
             self.sessions = list(compress(self.sessions, recent))
 
     def is_due(self, now_s: float) -> bool:
-        lessons = self.lessons
-        return bool(self.sessions) and not (lessons and lessons.from_s <= now_s < lessons.until_s)
+        learned = self.parameters
+        return bool(self.sessions) and not (learned and learned.from_s <= now_s < learned.until_s)
 
     def revise(self, site: Site, meter: DemandMeter, other_load: OtherLoad) -> None:
         now_s, rates, sessions = meter.now_s, meter.rates, self.sessions.copy()
@@ -93,7 +93,7 @@ class Learner:
         wait_s = DAY_S * (_REVISE_DAYS if window.days > _YOUNG_SITE_DAYS else 1)
         targets = learn_targets(window, site, rates.tariff, other_load, remainder)
         span_s = now_s, min(rates.end_s, now_s + wait_s)
-        self.lessons = Lessons.of(window, site, rates, span_s, targets)
+        self.parameters = LearnedParameters.of(window, site, rates, span_s, targets)
 
 
 def _behind_kwh(sessions: list[PastSession], allowed_share: float) -> float:

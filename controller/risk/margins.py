@@ -2,15 +2,15 @@
 
 from typing import Any
 
+from controller.forecast_errors import ForecastErrors
 from controller.planner.problem import Plan, Supply
 from controller.strategies.base import Situation
-from controller.surprises import Surprises
 
 
 class PeakMargins:
     def __init__(self) -> None:
         self.was_at_peak = False
-        self._overshoots = Surprises()
+        self._overshoots = ForecastErrors()
         self._budgeted: tuple[float, float] | None = None  # (when, net kW) while at the peak
         self._planned_kw: list[float] = []  # per demand charge, the highest that was meant
 

@@ -48,12 +48,16 @@ def from_history(history: pd.DataFrame, site: Site) -> list[PastSession]:
 def from_visit(visit: Visit, departure_s: float, energy_kwh: float) -> PastSession:
     """A car that was held back and left drawing counts with the need that it probably had."""
     short_kwh = 0.0
-    if visit.held_back and not visit.uptake.idle:
+    if visit.held_back and not visit.draw_estimate.idle:
         short_kwh = float(energy_left_kwh([visit], np.array([0.5]))[0, 0])
     phases = visit.charger.phases_in_use(visit.car.phases)
     max_kw = visit.charger.pilots.max_a * visit.kw_per_amp
-    if visit.uptake.limited and not visit.uptake.idle and visit.uptake.taper_left_kwh is None:
-        max_kw = max(visit.uptake.limit_a, visit.top_draw_a) * visit.kw_per_amp
+    if (
+        visit.draw_estimate.limited
+        and not visit.draw_estimate.idle
+        and visit.draw_estimate.taper_left_kwh is None
+    ):
+        max_kw = max(visit.draw_estimate.limit_a, visit.top_draw_a) * visit.kw_per_amp
     could_take_kwh = max_kw * (departure_s - visit.arrival_s) / 3600
     short_kwh = max(0.0, min(short_kwh, could_take_kwh - energy_kwh))
     need_kwh = energy_kwh + short_kwh

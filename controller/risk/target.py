@@ -23,7 +23,7 @@ from controller.risk.goodwill import session_goodwill_per_kwh
 from controller.risk.past import Window
 from controller.site import Site
 from controller.tariff import BillingPeriod, Tariff
-from evdata.unix_time import DAY_S, wall_clock
+from evdata.unix_time import DAY_S, seconds, wall_clock
 
 _BIN_S = 3600
 _LONGEST_STAY_S = 2 * DAY_S
@@ -164,7 +164,7 @@ def _supply(
     start = pd.Timestamp(remainder.period.start).tz_localize(None)
     moved = start + (wall_clock(edges_s[:-1], tariff.timezone) - start) % pd.Timedelta(weeks=4)
     moved = moved.tz_localize(tariff.timezone, ambiguous=False, nonexistent="shift_forward")
-    moved_s = moved.as_unit("s").asi8.astype(float)
+    moved_s = seconds(moved)
     quarters_s = np.arange(4) * 900.0
     price = tariff.prices((moved_s[:, None] + quarters_s).ravel()).reshape(-1, 4).mean(axis=1)
     if (series := tariff.price_series) is not None:  # the coming market prices are not known

@@ -89,7 +89,7 @@ class Asa(Strategy):
             situation.wiring.per_kw(situation.kw_per_amp),
             full_kw[:, None] * share_before(edges_s, departures_s),
             need_kwh,
-            np.array([not visit.uptake.limited for visit in visits]),
+            np.array([not visit.draw_estimate.limited for visit in visits]),
         )
         return problem, edges_s
 

@@ -19,11 +19,11 @@ from controller.planner.problem import Effort, Plan, Problem, Supply
 from controller.planner.schedule import Schedule, Utility, worth_of
 from controller.planner.timeline import HORIZON_S, widening_edges
 from controller.risk import guarantees
-from controller.risk.fleet import Fleet
-from controller.risk.learner import Learner, Lessons
+from controller.risk.cars import PlannedCars
+from controller.risk.learner import LearnedParameters, Learner
 from controller.risk.margins import PeakMargins
-from controller.risk.nudges import nudge
 from controller.risk.past import from_history, from_visit
+from controller.risk.smoothing import smoothing_rewards
 from controller.risk.stored import dump_learner, restore_learner
 from controller.risk.target import NEW_SITE_TRUST
 from controller.site import Site
@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 
 _EFFORT = Effort(later_excess=0.1, max_rounds=8)
 _IMPATIENCE_PER_HOUR = 0.003  # of a kWh's worth: between equals, sooner wins
-_LEAST_NUDGE_WEIGHT = 0.1  # pilots stay steady even where goodwill counts for nothing
+_LEAST_SMOOTHING_WEIGHT = 0.1  # pilots stay steady even where goodwill counts for nothing
 # Goodwill multiplies a day's gain from a higher peak, so a young site's day bears more of its cost.
 _GOODWILL_DAY_WEIGHT = 6
 _PREMIUM_MARGIN = 1.05  # at exactly the premium, the dearest hour that is needed would be a tie
@@ -94,7 +94,7 @@ class RiskAware(Strategy):
         self._arrived_today: set[str] = set()
 
     def fit(self, history: pd.DataFrame, site: Site) -> None:
-        self.learner.sessions, self.learner.lessons = from_history(history, site), None
+        self.learner.sessions, self.learner.parameters = from_history(history, site), None
 
     def learn_if_due(self, site: Site, meter: DemandMeter, other_load: OtherLoad) -> None:
         if self.learner.is_due(meter.now_s):
@@ -163,35 +163,35 @@ class RiskAware(Strategy):
 
     def draft(self, situation: Situation) -> Draft:
         """This step's problem. At least one car must be drawing."""
-        now_s, rates, lessons = situation.now_s, situation.meter.rates, self.learner.lessons
+        now_s, rates, learned = situation.now_s, situation.meter.rates, self.learner.parameters
         rows = np.flatnonzero(situation.max_draws_a)
         visits = [situation.visits[row] for row in rows.tolist()]
         kw_per_amp = situation.kw_per_amp[rows]
-        below_a = np.array([visit.uptake.below_pilot_a for visit in situation.visits])
+        below_a = np.array([visit.draw_estimate.below_pilot_a for visit in situation.visits])
         highest_a = np.array([visit.charger.pilots.max_a for visit in situation.visits])
         ceilings_a = np.minimum(situation.next_draws_a, highest_a - below_a)
         now_kw = ceilings_a[rows] * kw_per_amp
 
         edges_s = widening_edges(now_s, situation.step_s, now_s + HORIZON_S, rates.start_s)
         ahead_s = (edges_s[1:] + edges_s[:-1]) / 2 - now_s
-        fleet = Fleet.connected(
+        planned = PlannedCars.connected(
             visits, situation.wiring.take(rows).per_kw(kw_per_amp), now_kw, edges_s
         )
         local = datetime.fromtimestamp(now_s, rates.period.start.tzinfo)
         arrived = self._count_arrivals(situation.visits, local)
-        if lessons:
-            coming = lessons.arrivals.expect(local, arrived, ahead_s)
-            fleet = fleet.with_arrivals(coming, lessons.typical_wiring)
+        if learned:
+            coming = learned.arrivals.expect(local, arrived, ahead_s)
+            planned = planned.with_arrivals(coming, learned.typical_wiring)
 
         least_kw = 0.0
-        if self.learner.service_level and (not lessons or lessons.targets.trust <= NEW_SITE_TRUST):
+        if self.learner.service_level and (not learned or learned.targets.trust <= NEW_SITE_TRUST):
             # No lone car pays for a peak, and nothing shows yet that others will share it.
-            least_kw = _one_car_kw(fleet, len(rows), edges_s)
+            least_kw = _one_car_kw(planned, len(rows), edges_s)
         day_weight = _GOODWILL_DAY_WEIGHT if self.learner.balanced else 1
-        supply = self._supply(situation, edges_s, lessons, least_kw, day_weight)
+        supply = self._supply(situation, edges_s, learned, least_kw, day_weight)
         revenue = rates.tariff.revenue_per_kwh
-        if lessons:
-            worth = revenue + lessons.targets.premium_per_kwh * _PREMIUM_MARGIN
+        if learned:
+            worth = revenue + learned.targets.premium_per_kwh * _PREMIUM_MARGIN
         else:
             worth = max(revenue, 2 * self.learner.service_level * float(supply.price.max()))
         if (carbon := situation.snapshot.carbon_kg_per_kwh) and self._carbon_price_per_kg:
@@ -204,15 +204,17 @@ class RiskAware(Strategy):
         sale = max(revenue, float(np.sort(supply.price)[len(ahead_s) // 2]), 1e-3)
         weight = self._goodwill_weight(situation, edges_s, sale / max(sale, worth))
         worth_per_kwh = worth - unit * _IMPATIENCE_PER_HOUR * ahead_s / 3600
-        nudge_per_kwh = sale * max(weight, _LEAST_NUDGE_WEIGHT)
+        smoothing_per_kwh = sale * max(weight, _LEAST_SMOOTHING_WEIGHT)
         problem = Problem(
             supply,
-            fleet.wiring,
-            fleet.max_kw,
-            fleet.need_kwh,
-            fleet.presence,
-            worth_per_kwh + weight * sale * fleet.goodwill_per_kwh,
-            nudges=nudge(visits, nudge_per_kwh, len(fleet.need_kwh), self._margins.was_at_peak),
+            planned.wiring,
+            planned.max_kw,
+            planned.need_kwh,
+            planned.presence,
+            worth_per_kwh + weight * sale * planned.goodwill_per_kwh,
+            smoothing=smoothing_rewards(
+                visits, smoothing_per_kwh, len(planned.need_kwh), self._margins.was_at_peak
+            ),
             promises=guarantees.promise(visits, edges_s, now_kw * supply.hours[0], penalty),
         )
         return Draft(problem, edges_s, rows, visits, worth, ceilings_a, below_a)
@@ -228,7 +230,7 @@ class RiskAware(Strategy):
         self,
         situation: Situation,
         edges_s: Floats,
-        lessons: Lessons | None,
+        learned: LearnedParameters | None,
         least_kw: float,
         day_weight: float,
     ) -> Supply:
@@ -238,8 +240,8 @@ class RiskAware(Strategy):
             least_kw += float(situation.forecast_other_kw(edges_s[:2])[0])
         for index, price in enumerate(meter.rates.demand_prices):
             paid_kw, margin_kw = self._margins.paid_and_margin_kw(situation, index)
-            if lessons and lessons.period_end_s == meter.rates.end_s:
-                target_kw, steps = lessons.targets.cost_above(index, price, paid_kw, day_weight)
+            if learned and learned.period_end_s == meter.rates.end_s:
+                target_kw, steps = learned.targets.cost_above(index, price, paid_kw, day_weight)
             else:
                 target_kw, steps = paid_kw, ((math.inf, price * NEW_SITE_TRUST * day_weight),)
             target_kw = max(0, least_kw, target_kw - margin_kw)
@@ -277,8 +279,8 @@ class RiskAware(Strategy):
         return reference.solve_lazily(problem, added, plain, self._effort.deadline_s)
 
 
-def _one_car_kw(fleet: Fleet, cars: int, edges_s: Floats) -> float:
+def _one_car_kw(planned: PlannedCars, cars: int, edges_s: Floats) -> float:
     """The most that a connected car needs to be full in half of its expected stay."""
-    hours = fleet.presence[:cars] @ np.diff(edges_s) / 3600
-    rates_kw = 2 * fleet.need_kwh[:cars] / np.maximum(hours, 1e-3)
-    return float(np.minimum(rates_kw, fleet.max_kw[:cars].max(axis=1)).max())
+    hours = planned.presence[:cars] @ np.diff(edges_s) / 3600
+    rates_kw = 2 * planned.need_kwh[:cars] / np.maximum(hours, 1e-3)
+    return float(np.minimum(rates_kw, planned.max_kw[:cars].max(axis=1)).max())

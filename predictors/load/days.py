@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
-import holidays
 import numpy as np
 import pandas as pd
 
-from evdata.errors import InputError
+from evdata.countries import public_holidays
+from evdata.unix_time import DAY_S, wall_clock
 from predictors.load.arrays import Bools, Ints
 
-DAY_S = 86_400
 WORKING, SATURDAY, SUNDAY = range(3)  # kinds of day; a holiday counts as a Sunday
 WORKING_HOURS = (8, 18)
 # Federal holidays that most American employers work through.
@@ -55,8 +54,7 @@ class Calendar:
 def make_calendar(
     start_s: int, step_s: int, steps: int, timezone: str, country: str | None
 ) -> Calendar:
-    instants = pd.to_datetime(start_s + step_s * np.arange(steps), unit="s", utc=True)
-    wall_s = instants.tz_convert(timezone).tz_localize(None).as_unit("s").asi8
+    wall_s = wall_clock(start_s + step_s * np.arange(steps), timezone).as_unit("s").asi8
     first_day = wall_s[0] // DAY_S
     day, slot = wall_s // DAY_S - first_day, wall_s % DAY_S // step_s
     dates = pd.to_datetime(first_day + np.arange(day[-1] + 1), unit="D")
@@ -74,15 +72,11 @@ def make_calendar(
 def _holidays(dates: pd.DatetimeIndex, country: str | None) -> Bools:
     if not country:
         return np.zeros(len(dates), bool)
-    code, _, subdivision = country.upper().partition("-")
-    try:
-        names = holidays.country_holidays(
-            code, subdivision or None, set(dates.year), language="en_US"
-        )
-    except NotImplementedError:
-        raise InputError(
-            f"No holidays are known for country '{country}'. "
-            "Use an ISO 3166 code such as US, NO or GB-SCT, or 'none'."
-        ) from None
-    worked = () if subdivision else _WORKED.get(code, ())
-    return dates.isin(pd.to_datetime([day for day in names if not names[day].startswith(worked)]))
+    worked = _WORKED.get(country.upper(), ())
+    days_off = [
+        day
+        for year in set(dates.year)
+        for day, name in public_holidays(country, year).items()
+        if not name.startswith(worked)
+    ]
+    return dates.isin(pd.to_datetime(days_off))

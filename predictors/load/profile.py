@@ -6,10 +6,11 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from evdata.unix_time import DAY_S
 from predictors.load.arrays import Floats
 
 _SLOT_S = 900
-_SLOTS = 86_400 // _SLOT_S
+_SLOTS = DAY_S // _SLOT_S
 _NEW_DAY_WEIGHT = 0.3
 _SURPRISE_FADES_S = 3 * 3600
 

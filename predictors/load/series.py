@@ -10,9 +10,10 @@ import pandas as pd
 
 from evdata.cells.zones import instant
 from evdata.errors import InputError
+from evdata.unix_time import DAY_S
 from predictors.load.arrays import Floats, Ints, or_else
 from predictors.load.cars import Cars
-from predictors.load.days import DAY_S, Calendar, make_calendar
+from predictors.load.days import Calendar, make_calendar
 
 MAX_AHEAD_DAYS = 7
 

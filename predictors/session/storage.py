@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from evdata.errors import InputError
+from evdata.errors import InputError, refuse_newer_format
 from predictors.session.history import History
 from predictors.session.interface import PlugIn
 from predictors.session.model import Arrays, bytes_array, nested, unnested
@@ -101,10 +101,9 @@ def _restore(arrays: Arrays) -> OnlinePredictor:
     manifest = json.loads(arrays["manifest"].tobytes())
     if manifest["kind"] != KIND:
         raise ValueError(f"it holds a {manifest['kind']}")
+    refuse_newer_format("it", manifest["format"], FORMAT, "make a new one with `ampwise train`")
     if manifest["format"] != FORMAT:
-        raise InputError(
-            f"it has format {manifest['format']}, and this version reads format {FORMAT}. {_REMEDY}"
-        )
+        raise ValueError(f"its format is {manifest['format']}")
     if arrays["history"].dtype != RECORD:
         raise ValueError("its history has other columns")
     predictor = OnlinePredictor(

@@ -9,11 +9,11 @@ import pytest
 from controller.planner import fast, parts, reference
 from controller.planner.problem import (
     EXACT,
-    Nudges,
     PeakCost,
     PlanningError,
     Problem,
     Promises,
+    Smoothing,
     Supply,
     demand_windows,
 )
@@ -53,7 +53,7 @@ def random_problem(rng, a_site):
         need_kwh=rng.uniform(0, 25, cars),
         presence=np.linspace(1, rng.uniform(0.1, 1, cars), bins).T,
         worth_per_kwh=rng.uniform(0.25, 0.35, (cars, bins)),
-        nudges=Nudges(rng.uniform(0, 7, (cars, 3)), rng.uniform(0, 0.1, (cars, 3))),
+        smoothing=Smoothing(rng.uniform(0, 7, (cars, 3)), rng.uniform(0, 0.1, (cars, 3))),
         promises=Promises(np.array([0, cars - 1]), due, rng.uniform(2, 15, 2), np.array([2.0, 5])),
     )
 
@@ -87,7 +87,7 @@ def test_limits_that_are_added_lazily_give_the_same_optimum(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_energy_share_is_within_its_chord_error_of_the_true_square(seed):
     rng = np.random.default_rng(seed)
-    problem = replace(random_problem(rng, random_site(rng)), nudges=None, energy_share=0.05)
+    problem = replace(random_problem(rng, random_site(rng)), smoothing=None, energy_share=0.05)
     worst_kw2 = (6.6 / fast.SHARE_PIECES / 2) ** 2
     bound = 0.05 * worst_kw2 / 6.6 * ((problem.max_kw > 0) @ problem.supply.hours).sum()
     gap = reference.solve(problem).objective - fast.solve(problem, EXACT).objective

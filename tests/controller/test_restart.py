@@ -57,12 +57,12 @@ def test_a_new_price_keeps_the_target_only_until_the_next_call_to_learn(record):
     for price, is_due in (15, False), (30, True):
         restored = new_controller(tariff(demand=price))
         restore_state(restored, state)
-        assert restored.strategy.learner.lessons is not None
+        assert restored.strategy.learner.parameters is not None
         assert restored.strategy.learner.is_due(restored.meter.now_s) == is_due
 
 
 def test_a_target_is_dropped_when_the_tariff_measures_its_peaks_anew(record):
     restored = new_controller(replace(TARIFF, demand=TARIFF.demand * 2))
     restore_state(restored, json.loads(record[0]))
-    assert restored.strategy.learner.lessons is None
+    assert restored.strategy.learner.parameters is None
     assert restored.step(record[1][0][0]).failure is None

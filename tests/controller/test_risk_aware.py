@@ -156,7 +156,7 @@ def test_a_gap_in_the_history_leaves_the_target_as_it_was(sessions_since):
         learner.sessions = from_history(table, site(6))
         meter = DemandMeter(tariff(demand=15), at(20).timestamp())
         learner.revise(site(6), meter, OtherLoad(ZONE))
-        return learner.lessons.targets
+        return learner.parameters.targets
 
     whole, holed = targets(0), targets(70)
     assert holed.trust == whole.trust == 1
@@ -296,6 +296,6 @@ def test_the_default_pays_more_only_when_clearly_under_its_floor(short_share, pa
             span_s = at(8, day).timestamp(), at(17, day).timestamp()
             learner.add(PastSession(*span_s, 10, FULL_KW, 0, 1, short_kwh=10 * share))
         learner.revise(site(), DemandMeter(a_tariff, at(0, 8).timestamp()), OtherLoad(ZONE))
-        return learner.lessons.targets.premium_per_kwh
+        return learner.parameters.targets.premium_per_kwh
 
     assert (premium(short_share) > premium(0) + 0.01) == pays_more

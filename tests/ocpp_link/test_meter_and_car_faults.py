@@ -84,7 +84,7 @@ async def test_23_a_car_that_does_not_resume_is_not_called_full_or_paused_again(
         assert (await yard.http("PUT", "/v1/caps/test", json=span)).is_success
         await yard.run(8)
         assert yard.limits("A") == [32]
-        assert not yard.visit("A").uptake.idle
+        assert not yard.visit("A").draw_estimate.idle
         assert "may be asleep" in yard.alerts()
         await yard.plug("B")
         await yard.run(4, seconds=300)
@@ -100,7 +100,7 @@ async def test_23_a_car_that_fills_up_just_after_a_pause_is_not_called_asleep(tm
         assert (await yard.http("PUT", "/v1/caps/test", json=span)).is_success
         await yard.run(3)
         await yard.run(seconds=300)
-        assert yard.visit("A").uptake.idle
+        assert yard.visit("A").draw_estimate.idle
         assert "asleep" not in yard.alerts()
 
 
@@ -115,7 +115,7 @@ async def test_24_a_car_that_needs_8_amps_gets_that_or_nothing(tmp_path, version
         for _ in range(4):
             await yard.run()
             assert yard.limits("A")[0] not in (6, 7)
-        assert not yard.visit("A").uptake.idle
+        assert not yard.visit("A").draw_estimate.idle
         await yard.unplug("D")
         assert yard["A"].hardware.draw_a(1) >= 8
 

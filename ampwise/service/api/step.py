@@ -12,10 +12,11 @@ from ampwise.service.api.fields import Amps, Body, Kw, Kwh, Live, Name, StatedKw
 from ampwise.service.errors import FieldError
 from controller.series import StepSeries
 from controller.snapshot import Car, Departure, Guarantee, SiteCap, Snapshot
+from evdata.unix_time import DAY_S
 
 router = APIRouter(tags=["control"])
 _ANSWER = TypeAdapter(Answer)
-_FUTURE_S = 86_400
+_FUTURE_S = DAY_S
 
 
 class GuaranteeBody(Body):

@@ -13,13 +13,14 @@ from pydantic_core import from_json, to_json
 
 from ampwise.service.errors import StorageError
 from ampwise.service.store.migrations import MIGRATIONS, migrate, version_of
-from evdata.errors import InputError
+from evdata.errors import InputError, refuse_newer_format
 
 logger = logging.getLogger(__name__)
 
 Statement = tuple[str, Sequence[Any]]
 Loaded = TypeVar("Loaded")
 FORMAT = 1  # of the documents
+_RESTORE = "restore a backup"
 _BUSY_S = 2
 # What was acknowledged must outlive a power cut, and on macOS that takes `fullfsync` too.
 _PRAGMAS = ("synchronous = FULL", "fullfsync = ON", "secure_delete = ON")
@@ -93,11 +94,9 @@ class Store:
         """The document, or an empty one, through `parse`. Raises InputError if it is unreadable."""
         try:
             document = self.get(name) or {}
-            if (found := document.get("format", FORMAT)) != FORMAT:
-                raise InputError(
-                    f"it has format {found}, and this ampwise reads format {FORMAT}. "
-                    "Upgrade ampwise, or restore a backup."
-                )
+            refuse_newer_format("it", found := document.get("format", FORMAT), FORMAT, _RESTORE)
+            if found != FORMAT:
+                raise ValueError
             return parse(document)
         except InputError as error:
             raise InputError(f"{self.path}, document '{name}': {error}") from None

@@ -6,9 +6,10 @@ import numpy as np
 
 from ampwise.service.store.database import Store
 from controller.arrays import Bools, Floats
+from evdata.unix_time import DAY_S
 
 BIN_S = 300
-_LONGEST_GAP_S = 31 * 86_400
+_LONGEST_GAP_S = 31 * DAY_S
 _ADD = """
 INSERT INTO load VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
     seconds = seconds + excluded.seconds, charging_kwh = charging_kwh + excluded.charging_kwh,

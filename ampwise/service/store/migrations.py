@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ampwise.service.store.backup import copy_database
-from evdata.errors import InputError
+from evdata.errors import InputError, refuse_newer_format
 
 APPLICATION_ID = int.from_bytes(b"ampw")
 
@@ -54,11 +54,7 @@ def version_of(connection: sqlite3.Connection, path: Path, migrations: Sequence[
     (owner,) = connection.execute("PRAGMA application_id").fetchone()
     if owner != APPLICATION_ID and connection.execute("SELECT 1 FROM sqlite_master").fetchone():
         raise InputError(f"{path}: is another program's database. Name a new file with --db.")
-    if version > len(migrations):
-        raise InputError(
-            f"{path}: has schema version {version}, and this ampwise knows up to "
-            f"{len(migrations)}. Upgrade ampwise, or restore a backup."
-        )
+    refuse_newer_format(f"{path}: it", version, len(migrations), "restore a backup")
     return version
 
 

@@ -1,8 +1,8 @@
 """Old detail goes, a little at a time, so that no commit is long."""
 
 from ampwise.service.store.database import Store
+from evdata.unix_time import DAY_S
 
-_DAY_S = 86_400
 _BATCH_ROWS = 200
 
 
@@ -22,5 +22,5 @@ def prune(store: Store, now_s: float, decisions_days: float, history_days: float
         old = f"SELECT rowid FROM {table} WHERE {column} < min(?, ({recent})) - ?"
         store.queue(
             f"DELETE FROM {table} WHERE rowid IN ({old} LIMIT {_BATCH_ROWS})",
-            (now_s, days * _DAY_S),
+            (now_s, days * DAY_S),
         )

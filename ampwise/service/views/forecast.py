@@ -9,6 +9,7 @@ from ampwise.service.errors import ConflictError
 from ampwise.service.live import LiveSite
 from ampwise.service.store.sessions import read_sessions
 from evdata.errors import InputError
+from evdata.unix_time import DAY_S
 from predictors.load.interface import TRAINING_DAYS
 from predictors.load.live import PluggedCar, forecast_site
 
@@ -49,13 +50,13 @@ class Forecasts:
                 PluggedCar(
                     visit.car.plugged_in_at,
                     visit.car.energy_kwh,
-                    visit.uptake.idle,
+                    visit.draw_estimate.idle,
                     visit.car.driver_id,
                     visit.car.stated_energy_kwh,
                 )
                 for visit in live.controller.visits.values()
             ]
-        span_s = now_s - TRAINING_DAYS * 86_400, now_s
+        span_s = now_s - TRAINING_DAYS * DAY_S, now_s
         ended = read_sessions(live.store, "arrival > ? AND departure <= ?", span_s)
         try:
             table = forecast_site(

@@ -122,7 +122,7 @@ def _car(visit: Visit, wish: Wish, now_s: float) -> CarStatus:
         car.energy_kwh,
         None if car.draw_a is None else car.draw_a * visit.kw_per_amp,
         datetime.fromtimestamp(round(visit.arrival_s + forecast.stay_minutes.point * 60), UTC),
-        car.energy_kwh if visit.uptake.idle else forecast.energy_kwh.point,
+        car.energy_kwh if visit.draw_estimate.idle else forecast.energy_kwh.point,
         None if wish.charge_now else wish.guarantee or car.guarantee,
         wish.charge_now,
     )
@@ -139,8 +139,6 @@ def _limits(live: LiveSite) -> list[LimitStatus]:
     pilots_a = np.array([_order(live, v.car.station_id)[0] for v in visits])
     used = np.abs(wiring.loads(slice(None), np.zeros(len(visits), dtype=np.intp), pilots_a, 1))
     return [
-        LimitStatus(
-            limit.name, "kW" if limit.name.endswith(" kW") else "A", limit.maximum, float(load)
-        )
+        LimitStatus(limit.name, limit.unit, limit.maximum, float(load))
         for limit, load in zip(live.site.limits, used[:, 0], strict=True)
     ]

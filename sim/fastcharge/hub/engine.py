@@ -23,7 +23,7 @@ def dc_site(name: str, ports: int, port_kw: float, connection_kw: float) -> Site
     """At 1,000 V, an amp of pilot is a kW."""
     chargers = [Charger(f"DC{n + 1}", AllowedPilots(0, port_kw), 1000) for n in range(ports)]
     feeds = {charger.station_id: [1 + 0j] for charger in chargers}
-    return Site(name, chargers, [Limit("connection", connection_kw, feeds)])
+    return Site(name, chargers, [Limit("connection", connection_kw, feeds, "kW")])
 
 
 @dataclass(frozen=True, slots=True)

@@ -65,7 +65,7 @@ def test_format_1_opens():
 
 
 def test_a_newer_format_is_refused_by_number():
-    with pytest.raises(InputError, match="format 2, and this version reads format 1"):
+    with pytest.raises(InputError, match="format 2, and this ampwise reads format 1"):
         from_bytes(archive(format_1(format=2)))
 
 

@@ -2,7 +2,7 @@
 
 from ampwise.service.ocpp.core.state import Session
 from ampwise.service.ocpp.core.station import Connector
-from controller.uptake import IDLE_A
+from controller.draw_estimate import IDLE_A
 
 _METER_ERROR_A, _METER_ERROR_SHARE = 1.0, 0.05
 _FUSSY_MINIMUM_A = 8.0

@@ -6,9 +6,10 @@ from ampwise.service.ocpp.core.metering import count_energy, take_samples
 from ampwise.service.ocpp.core.protocol import Sample
 from ampwise.service.ocpp.core.state import Session
 from ampwise.service.ocpp.core.station import Connector, Station
+from evdata.unix_time import DAY_S
 from siteconfig.ocpp import OcppSection
 
-_OLDEST_S = 30 * 86_400  # an older stamp is from a clock that was never set
+_OLDEST_S = 30 * DAY_S  # an older stamp is from a clock that was never set
 _STOP_WAIT_S = 600
 _FIRMWARE_CHARACTERS = 200
 

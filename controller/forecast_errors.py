@@ -1,4 +1,4 @@
-"""A safety margin learned from how far load has come out above what was expected."""
+"""A forecast's past errors, and the safety margin that covers most of them."""
 
 from collections import deque
 from typing import Any
@@ -8,7 +8,7 @@ _COVERED_SHARE = 0.98
 _REVIEW_EVERY = 12
 
 
-class Surprises:
+class ForecastErrors:
     def __init__(self) -> None:
         self.margin_kw = 0.0
         self.worst_kw = 0.0

@@ -14,7 +14,7 @@ _PROBE_A = 1.0  # room above a car's own limit, so that we notice when it wants 
 
 
 @dataclass(slots=True)
-class Uptake:
+class DrawEstimate:
     """`limit_a` is the most that the car would draw now; infinite until it is seen to hold back.
 
     In the constant-voltage stage the limit falls in proportion to the energy taken. Two readings

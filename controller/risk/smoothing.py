@@ -1,4 +1,4 @@
-"""Small rewards on the first step, for steady pilots and fair shares.
+"""Small rewards on the first step, for steady pilots and fair shares: MPC's move suppression.
 
 Each ends on a pilot that the charger accepts, so the LP's corners need little rounding.
 """
@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.planner.problem import Nudges
+from controller.planner.problem import Smoothing
 from controller.site import LOWEST_CHARGE_A
 from controller.visit import Visit
 
@@ -17,11 +17,13 @@ KEEP_CHARGING = 0.2
 KEEP_PILOT = 0.003
 
 
-def nudge(visits: Sequence[Visit], worth_per_kwh: float, rows: int, at_peak: bool) -> Nudges:
+def smoothing_rewards(
+    visits: Sequence[Visit], worth_per_kwh: float, rows: int, at_peak: bool
+) -> Smoothing:
     """`rows` counts the cars and then the expected arrivals, which get none."""
     pilots_a = np.array([visit.car.pilot_a for visit in visits])
     lowest_a = np.array([visit.charger.pilots.at_least(LOWEST_CHARGE_A) for visit in visits])
-    below_a = np.array([visit.uptake.below_pilot_a for visit in visits])
+    below_a = np.array([visit.draw_estimate.below_pilot_a for visit in visits])
     kw_per_amp = np.array([visit.kw_per_amp for visit in visits])
     up_to_kw, shares = np.zeros((2, rows, 2))
     cars = slice(len(visits))
@@ -29,4 +31,4 @@ def nudge(visits: Sequence[Visit], worth_per_kwh: float, rows: int, at_peak: boo
     up_to_kw[cars, 1] = np.maximum(pilots_a - below_a, 0) * kw_per_amp
     shares[cars, 0] = SHARE_OUT * at_peak + KEEP_CHARGING * (pilots_a > 0)
     shares[cars, 1] = KEEP_PILOT
-    return Nudges(up_to_kw, shares * worth_per_kwh)
+    return Smoothing(up_to_kw, shares * worth_per_kwh)

@@ -23,7 +23,7 @@ MIN_PRESENCE = 0.03
 
 
 @dataclass(frozen=True, slots=True)
-class Fleet:
+class PlannedCars:
     """Rows are the cars that are drawing, then any groups of expected arrivals."""
 
     wiring: Wiring
@@ -35,7 +35,7 @@ class Fleet:
     @classmethod
     def connected(
         cls, visits: Sequence[Visit], wiring: Wiring, now_kw: Floats, edges_s: Floats
-    ) -> "Fleet":
+    ) -> "PlannedCars":
         """`now_kw` is what each car would draw in the first bin under an ample pilot."""
         ahead_minutes = ((edges_s[1:] + edges_s[:-1]) / 2 - edges_s[0]) / 60
         sizes_kwh = np.array([visit.forecast.energy_kwh.point for visit in visits])
@@ -44,7 +44,7 @@ class Fleet:
         ahead_minutes[:, 0] = 0
         presence = beliefs.presence(visits, edges_s[0], ahead_minutes)
 
-        tapering = np.array([visit.uptake.taper_left_kwh is not None for visit in visits])
+        tapering = np.array([visit.draw_estimate.taper_left_kwh is not None for visit in visits])
         left_kwh = beliefs.energy_left_kwh(visits, _NEED_LEVELS)
         need_kwh = np.maximum(left_kwh[:, PLANNED_NEED], MIN_NEED_KWH * ~tapering)
         need_kwh = np.maximum(need_kwh, now_kw * (edges_s[1] - edges_s[0]) / 3600)
@@ -60,7 +60,7 @@ class Fleet:
         goodwill = goodwill_per_kwh(taken_kwh, left_kwh, presence, edges_s, now_kw)
         return cls(wiring, max_kw * (presence >= MIN_PRESENCE), need_kwh, presence, goodwill)
 
-    def with_arrivals(self, coming: Expected, typical: Wiring) -> "Fleet":
+    def with_arrivals(self, coming: Expected, typical: Wiring) -> "PlannedCars":
         max_kw = coming.max_kw * ARRIVAL_RATE_SHARE * (coming.presence >= MIN_PRESENCE)
         return replace(
             self,
