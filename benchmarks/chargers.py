@@ -21,10 +21,10 @@ import numpy as np
 import psutil
 import yaml
 
-from ampwise.service import demo
-from ampwise.service.ocpp.virtual.car import VirtualCar
-from ampwise.service.ocpp.virtual.charger import VirtualCharger
-from ampwise.service.ocpp.virtual.trial import Chaos, Outcome, run_trial
+from ampwise.demo import http_day
+from ampwise.demo.car import VirtualCar
+from ampwise.demo.charger import VirtualCharger
+from ampwise.demo.trial import Chaos, Outcome, run_trial
 from sim.acn.replay import replay
 from siteconfig.site_file import load_site_file
 
@@ -33,8 +33,8 @@ LONGEST_WAIT_S = 600
 
 
 def day(folder: Path, seed: int, transformer_kw: float) -> bool:
-    month, changes = demo.demo_month(), [*demo.CHANGES, ("ocpp.reply_seconds", 3600)]
-    config = load_site_file(demo.SCENARIO, changes)
+    month, changes = http_day.demo_month(), [*http_day.CHANGES, ("ocpp.reply_seconds", 3600)]
+    config = load_site_file(http_day.SCENARIO, changes)
     controller = config.build_controller()
     controller.fit(month.history)
     load_kw = replay(month, controller).actual_a.sum(axis=0) * month.site.chargers[0].kw_per_amp()
@@ -47,7 +47,7 @@ def day(folder: Path, seed: int, transformer_kw: float) -> bool:
     for name, own, faults in (
         ("no faults", config, Chaos()),
         ("faults", config, chaos),
-        ("faults, wiring full", load_site_file(demo.SCENARIO, changes + tight), chaos),
+        ("faults, wiring full", load_site_file(http_day.SCENARIO, changes + tight), chaos),
     ):
         outcome = asyncio.run(run_trial(month, own, folder / f"{name}.db", faults))
         ratio = outcome.energy_kwh / simulated_kwh

@@ -26,7 +26,7 @@ import requests
 import yaml
 
 from ampwise import Car, Controller, Decision, Snapshot, load_controller
-from ampwise.service.client import RemoteController, snapshot_json
+from ampwise.demo.client import RemoteController, snapshot_json
 from ampwise.service.server import SWITCH_INTERVAL_S
 from ampwise.service.store import Store
 from ampwise.service.store.sessions import import_sessions

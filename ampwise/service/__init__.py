@@ -1,1 +1,1 @@
-"""The controller as a service: a live site, its store, and the HTTP API and dashboard on top."""
+"""The controller as a service. `site` is its centre, which every other part calls."""

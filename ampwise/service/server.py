@@ -1,4 +1,4 @@
-"""Where and how the service listens."""
+"""Where and how the service listens, and a site served there until it is stopped."""
 
 import logging
 import os
@@ -6,18 +6,28 @@ import signal
 import socket
 import ssl
 import sys
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import uvicorn
 from fastapi import FastAPI
 
-from ampwise.service.credentials import MAKE_ONE, TOKEN_VARIABLE, is_loopback
+from ampwise.service.api.credentials import MAKE_ONE, TOKEN_VARIABLE, is_loopback
+from ampwise.service.app import create_app, create_ocpp_app
+from ampwise.service.ocpp.central_system import CentralSystem
+from ampwise.service.site.live import LiveSite
+from ampwise.service.store import Store
 from evdata.errors import InputError
+from siteconfig.site_file import SiteFile
 
 # A step lets go of the interpreter hundreds of times, and waits this long for each return while
 # another thread trains. The default is 5 ms.
 SWITCH_INTERVAL_S = 0.0002
+
+
+Say = Callable[[str], None]
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +82,13 @@ class Listener:
         host = f"[{self.host}]" if ":" in self.host else self.host
         return f"{'https' if self.tls_cert else 'http'}://{host}:{bound.getsockname()[1]}"
 
+    def announce(self, bound: socket.socket, ocpp: bool, say: Say) -> None:
+        """Calls that come before the server runs wait on its socket."""
+        url = self.url(bound)
+        say(f"Serving at {url} (dashboard), and {url}/docs (API).")
+        if ocpp:
+            say(f"Chargers connect to {url.replace('http', 'ws', 1)}/ocpp/<charger id>.")
+
     def server(self, app: FastAPI) -> uvicorn.Server:
         ocpp = app.state.live.config.ocpp
         return uvicorn.Server(
@@ -103,3 +120,18 @@ class Listener:
         for number in signal.SIGINT, signal.SIGTERM:
             signal.signal(number, server.handle_exit)
         server.run([bound])
+
+
+def serve_site(
+    config: SiteFile, db: Path, listener: Listener, ocpp: bool, replay: bool, say: Say
+) -> None:
+    with listener.bind() as bound, closing(Store(db)) as store:
+        live = LiveSite(config, store, replay)
+        for message in live.log.warnings:
+            say(f"warning: {message}")
+        if ocpp:
+            app = create_ocpp_app(CentralSystem(live), listener.host, listener.token)
+        else:
+            app = create_app(live, listener.token)
+        listener.announce(bound, ocpp, say)
+        listener.serve(app, bound)

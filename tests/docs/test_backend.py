@@ -13,9 +13,9 @@ from types import SimpleNamespace
 
 import pytest
 
-from ampwise.service.alerts import KINDS
+from ampwise.demo.charger import VirtualCharger
 from ampwise.service.ocpp.routes import VERSIONS
-from ampwise.service.ocpp.virtual.charger import VirtualCharger
+from ampwise.service.site.alerts import KINDS
 from siteconfig.ocpp import ChargerSection, OcppSection
 from siteconfig.site_file import MeterSection, ServiceSection, load_site_file
 from tests.docs.pages import Page, words

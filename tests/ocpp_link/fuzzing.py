@@ -10,9 +10,10 @@ from ocpp import messages
 from ocpp.messages import Call
 from websockets.exceptions import ConnectionClosed
 
+from ampwise.demo.car import VirtualCar
+from ampwise.service.ocpp.messages import CURRENT, ENERGY, POWER, stamp
 from ampwise.service.ocpp.routes import VERSIONS
-from ampwise.service.ocpp.values import CURRENT, ENERGY, POWER, stamp
-from ampwise.service.ocpp.virtual.car import VirtualCar
+from ampwise.service.store.documents import as_document
 from ampwise.service.store.sessions import read_sessions
 from tests.ocpp_link.yard import open_yard
 from tests.service.rig import BREAKER_A
@@ -188,7 +189,7 @@ def _check(yard, before_a):
     assert yard["C"].is_online
     assert not {"solver", "clock", "storage"} & {a.kind for a in yard.live.alerts.standing}
     for station in yard.central.stations.values():
-        json.dumps(station.record.dump(), allow_nan=False)
+        json.dumps(as_document(station.record), allow_nan=False)
     # Whatever it claims, the others never rise above their defaults into the room of its own.
     odd_a = sum(c.held.default_a or 0 for c in yard.central.stations["odd"].connectors)
     assert sum(yard.limits("CD")) <= max(BREAKER_A - odd_a, sum(before_a))

@@ -7,8 +7,9 @@ import pytest
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
-from ampwise.service.ocpp.values import stamp
-from ampwise.service.ocpp.virtual.car import VirtualCar
+from ampwise.demo.car import VirtualCar
+from ampwise.service.ocpp.messages import stamp
+from ampwise.service.store.documents import as_document
 from tests.ocpp_link.yard import VERSIONS, in_loop, open_yard, until
 
 NOT_OCPP = [
@@ -91,7 +92,7 @@ async def exchange(socket, *frames):
 @in_loop
 async def test_a_bad_call_gets_its_version_s_error_code_and_changes_nothing(tmp_path, version):
     async with open_yard(tmp_path, version) as yard, raw_charger(yard, version) as socket:
-        before = yard.central.stations["A"].record.dump()
+        before = as_document(yard.central.stations["A"].record)
         for rest, *codes in REFUSED:
             kind, name, code, words, details = await exchange(socket, [2, "id", *rest])
             assert (kind, name, code, details) == (4, "id", codes[VERSIONS.index(version)], {})
@@ -101,7 +102,7 @@ async def test_a_bad_call_gets_its_version_s_error_code_and_changes_nothing(tmp_
         assert beat == [3, "beat", {"currentTime": "2019-10-01T15:00:00Z"}]
         reply = await exchange(socket, [9, "new", "Heartbeat", {}], [2, "old", "Heartbeat", {}])
         assert reply[1] == "old" if version == "1.6" else reply[2] == "MessageTypeNotSupported"
-        assert yard.central.stations["A"].record.dump() == before
+        assert as_document(yard.central.stations["A"].record) == before
 
 
 @in_loop
@@ -150,8 +151,8 @@ async def test_a_register_that_slips_back_is_no_negative_draw(tmp_path):
 @in_loop
 async def test_a_charger_that_takes_one_variable_at_a_time_is_still_configured(tmp_path):
     async with open_yard(tmp_path, "2.0.1", connected=False) as yard:
-        answer = yard["A"].speech.answer
-        yard["A"].speech.answer = lambda action, asked: (
+        answer = yard["A"].messages.answer
+        yard["A"].messages.answer = lambda action, asked: (
             {} if len(asked.get("setVariableData", ())) > 1 else answer(action, asked)
         )
         await yard.connect()
@@ -197,7 +198,7 @@ async def test_no_odd_value_breaks_a_handler_a_round_or_the_store(tmp_path, capl
             said = list(odd.queue)
             await yard.run()
             running = odd.transactions[0]
-            said += [odd.speech.sample(running), odd.speech.stop(running)]
+            said += [odd.messages.sample(running), odd.messages.stop(running)]
             for message in said:
                 for payload in mutations(message.payload()):
                     await odd.call(message.action, payload)

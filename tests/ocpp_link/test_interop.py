@@ -43,7 +43,7 @@ async def test_ocpp_rpc_in_strict_mode_completes_a_session(tmp_path, version):
                 client.kill()
         assert client.returncode == 0
         await until(yard.booked)
-        assert yard.booked() == [("A", f"TAG-{version.replace('.', '')}", pytest.approx(3))]
+        assert yard.logged() == [("A", f"TAG-{version.replace('.', '')}", pytest.approx(3))]
 
     said = json.loads(printed)
     default, limit = said["profiles"][:2]

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from ampwise.service.ledger import Corners, Ledger
+from controller.worst_case import Corners, ReservedCurrents
 from siteconfig.site import SiteSection
 
 MIXED = [{"count": 3, "prefix": "one"}, {"count": 2, "prefix": "three", "phases": 3}]
@@ -25,8 +25,8 @@ def test_the_ledger_agrees_with_trying_every_set_of_cars_on_every_count_of_phase
             for use, wiring in zip(uses, wirings, strict=True)
             for row in wiring.overloaded(ceilings_a * (use > 0)).tolist()
         }
-        assert set(Ledger(corners, [0] * 5, ceilings_a, [3] * 5).overloaded()) == broken
-        rising = Ledger(corners, [0] * 5, [0] * 5, [3] * 5)
+        assert set(ReservedCurrents(corners, [0] * 5, ceilings_a, [3] * 5).overloaded()) == broken
+        rising = ReservedCurrents(corners, [0] * 5, [0] * 5, [3] * 5)
         assert all(rising.take(i, ceilings_a[i]) for i in everyone) == (not broken)
         verdicts.add(bool(broken))
     assert verdicts == {False, True}

@@ -4,8 +4,8 @@ import asyncio
 
 import pytest
 
-from ampwise.service.ocpp.virtual.car import VirtualCar
-from ampwise.service.ocpp.virtual.faults import Faults
+from ampwise.demo.car import VirtualCar
+from ampwise.demo.faults import Faults
 from tests.ocpp_link.yard import DEFAULT_A, VERSIONS, in_loop, open_yard, until
 
 both = pytest.mark.parametrize("version", VERSIONS)
@@ -22,7 +22,7 @@ async def test_11_there_is_room_for_a_plug_in_and_it_is_planned_at_once(tmp_path
         for names, limits_a in ("AB", [24, 24, 8, 8]), ("CD", [16] * 4):
             for name in names:
                 yard[name].plug(VirtualCar())
-            await yard.fleet.flush()  # the clock stands still, so no step is ever due
+            await yard.virtual.flush()  # the clock stands still, so no step is ever due
             await until(lambda wanted=limits_a: yard.limits() == wanted)
 
 
@@ -59,7 +59,7 @@ async def test_12_no_increase_goes_out_on_an_unconfirmed_decrease(tmp_path, vers
 async def test_12_an_unanswered_increase_stays_reserved_across_a_restart(tmp_path):
     async with open_yard(tmp_path) as yard:
         on_disk = []
-        yard.fleet.on_change = lambda: on_disk.append(yard.store.get("ocpp/A"))
+        yard.virtual.on_change = lambda: on_disk.append(yard.store.get("ocpp/A"))
         yard["A"].faults.drops_reply = lambda action: bool(yard["A"].socket.transport.abort())
         await yard.plug("A")
         assert [offer["limit_a"] for offer in on_disk[-1]["connectors"]["A"]["offers"]] == [32]
@@ -157,7 +157,7 @@ async def test_16_a_repeated_start_or_stop_counts_once(tmp_path, version):
         assert await yard["A"].call(start.action, start.payload()) == first
         assert await yard["A"].call(stop.action, stop.payload()) is not None
         await yard.run()
-        assert yard.booked() == [("A", "driver", pytest.approx(0.256, abs=0.002))]
+        assert yard.logged() == [("A", "driver", pytest.approx(0.256, abs=0.002))]
         assert not yard.live.controller.visits
 
 
@@ -177,7 +177,7 @@ async def test_17_a_stop_with_no_id_is_matched_by_connector_and_time(tmp_path):
         await yard.connect("twin")
         assert await twin.call(stop.action, stop.payload()) is not None
         await yard.run()
-        assert yard.booked() == [("B", "bo", pytest.approx(0.32, abs=0.002))]
+        assert yard.logged() == [("B", "bo", pytest.approx(0.32, abs=0.002))]
         assert yard.car("A").driver_id == "ann"
 
 
@@ -191,7 +191,7 @@ async def test_17_a_stop_whose_start_never_came_is_booked_or_reported(tmp_path):
             assert await yard["A"].call("StopTransaction", stop | {"transactionData": data}) == {}
         assert await yard["B"].call("StopTransaction", stop) == {}
         await yard.settle()
-        assert yard.booked() == [("A", None, 4.0)]
+        assert yard.logged() == [("A", None, 4.0)]
         assert "B stopped a transaction whose start never came" in yard.alerts()
 
 
@@ -224,7 +224,7 @@ async def test_18_the_end_of_an_outage_books_no_false_peak(tmp_path, is_noticed)
         if is_noticed:
             await yard.cut("A")
         for _ in range(6):
-            yard.fleet.pass_time(60)
+            yard.virtual.pass_time(60)
             await yard.central.settle()  # its readings stay in its queue
         await yard.connect("A")
         await yard.run(2)

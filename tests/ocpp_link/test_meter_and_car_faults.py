@@ -2,7 +2,7 @@
 
 import pytest
 
-from ampwise.service.ocpp.virtual.faults import Faults
+from ampwise.demo.faults import Faults
 from tests.ocpp_link.yard import VERSIONS, in_loop, open_yard
 from tests.service.rig import SITE
 
@@ -24,7 +24,7 @@ async def test_20_a_broken_sample_is_dropped_and_the_rest_is_kept(tmp_path, vers
         await yard.run(2)
         assert (yard.car("A").draw_a, yard["A"].is_online) == (32, True)
         await yard.unplug("A")
-        assert yard.booked() == [("A", "driver", pytest.approx(0.256, abs=0.002))]
+        assert yard.logged() == [("A", "driver", pytest.approx(0.256, abs=0.002))]
 
 
 @both
@@ -41,7 +41,7 @@ async def test_21_mislabelled_and_per_session_registers_give_the_true_energy(tmp
         true_kwh = pytest.approx([16 * 0.24 / 2] * 4, abs=0.003)
         assert [yard.car(name).energy_kwh for name in "ABCD"] == true_kwh
         await yard.unplug(*"ABCD")
-        assert [energy_kwh for *_, energy_kwh in yard.booked()] == true_kwh
+        assert [energy_kwh for *_, energy_kwh in yard.logged()] == true_kwh
 
 
 @both

@@ -2,8 +2,8 @@
 
 import pytest
 
-from ampwise.service.ocpp.virtual.faults import Faults
-from ampwise.service.ocpp.virtual.profiles import Stored
+from ampwise.demo.faults import Faults
+from ampwise.demo.profiles import Stored
 from tests.ocpp_link.yard import DEFAULT_A, VERSIONS, in_loop, open_yard
 from tests.service.rig import SITE
 
@@ -44,7 +44,7 @@ async def test_02_another_purpose_is_found_remembered_and_still_expires(tmp_path
         await yard.run()
         assert yard.limits("AB") == [24, 24]
         await yard.stop()
-        yard.fleet.pass_time(16 * 60)
+        yard.virtual.pass_time(16 * 60)
         assert yard.limits("AB") == [DEFAULT_A] * 2
         await yard.start()
         assert [yard.dialect(name).purpose for name in "AB"] == ["default", "station"]
@@ -78,7 +78,7 @@ async def test_04_profiles_are_absolute_with_a_start_unless_overridden(tmp_path,
         await yard.run(5, seconds=300)
         assert yard.limits("AB") == [24, 24]
         assert all("startSchedule" in profile.schedule for profile in yard["A"].hardware.writes)
-        yard.fleet.pass_time(16 * 60)
+        yard.virtual.pass_time(16 * 60)
         assert yard.limits("AB") == [DEFAULT_A] * 2
 
 
@@ -111,17 +111,17 @@ async def test_07_a_charger_that_ignores_limits_is_seen_budgeted_and_reported(tm
     faults = {"A": Faults(ignores_limits=True)}
     async with open_yard(tmp_path, version, faults, may_overload=True) as yard:
         await yard.plug(*"ABCD")
-        assert yard.fleet.overloads  # nothing can tell before the first reading
+        assert yard.virtual.overloads  # nothing can tell before the first reading
         await yard.run(seconds=30)
         assert sum(yard.limits()) <= 64
-        yard.fleet.overloads.clear()
+        yard.virtual.overloads.clear()
         await yard.run(2, seconds=30)
         assert "A draws more than it is told" in yard.alerts()
         assert yard.live.connections["A"] == "ignores limits"
         await yard.unplug("A")
         await yard.run()
         await yard.plug("A")
-        assert not yard.fleet.overloads
+        assert not yard.virtual.overloads
 
         yard["A"].faults.ignores_limits = False
         assert (await yard.http("DELETE", "/v1/chargers/A/quirks")).status_code == 204
@@ -155,11 +155,11 @@ async def test_08_a_surge_after_a_pause_is_found_and_then_staggered(tmp_path, ve
         assert yard.limits("AB") == [30, 30]
         assert all(yard.central.stations[name].has("surges_on_resume") for name in "AB")
 
-        yard.fleet.overloads.clear()
+        yard.virtual.overloads.clear()
         await pause_all(yard, 2)
         await yard.run(2)
         assert yard.limits("AB") == [30, 30]
-        assert not yard.fleet.overloads
+        assert not yard.virtual.overloads
         assert "draws more" not in yard.alerts()
 
 

@@ -3,10 +3,11 @@ from datetime import timedelta
 
 import pytest
 
-from ampwise.service.ocpp.core.state import Record
-from ampwise.service.ocpp.virtual.car import VirtualCar
-from ampwise.service.ocpp.virtual.faults import Faults
+from ampwise.demo.car import VirtualCar
+from ampwise.demo.faults import Faults
+from ampwise.service.ocpp.records import ChargerRecord
 from ampwise.service.store import Store
+from ampwise.service.store.documents import load_document
 from evdata.errors import InputError
 from tests.ocpp_link.yard import DEFAULT_A, VERSIONS, in_loop, open_yard, until
 from tests.service.rig import START
@@ -29,7 +30,7 @@ async def test_each_connector_of_a_charger_has_its_own_session_and_limit(tmp_pat
         twin.unplug(2)
         await yard.run()
         assert twin.hardware.limit_a(1) == 32
-        assert [row[:2] for row in yard.booked()] == [("A", "ann")]
+        assert [row[:2] for row in yard.logged()] == [("A", "ann")]
 
 
 @both
@@ -82,7 +83,7 @@ async def test_a_free_second_plug_on_the_same_evse_ends_no_session(tmp_path):
         status = {"evseId": 1, "connectorId": 2, "connectorStatus": "Available"}
         await yard["A"].call("StatusNotification", status | {"timestamp": "2019-10-01T15:00:00Z"})
         await yard.run(3, seconds=300)
-        assert (yard.limits("A"), yard.booked()) == ([32], [])
+        assert (yard.limits("A"), yard.logged()) == ([32], [])
 
 
 @in_loop
@@ -90,14 +91,14 @@ async def test_a_session_whose_stop_is_late_ends_anyway_and_is_corrected(tmp_pat
     async with open_yard(tmp_path) as yard:
         await yard.plug("A")
         await yard.run()
-        yard.fleet.pass_time(20)
+        yard.virtual.pass_time(20)
         yard["A"].unplug()
         stop = yard["A"].queue.popleft()
         await yard.run(3, seconds=300)
-        assert yard.booked() == [("A", "driver", pytest.approx(0.128, abs=0.001))]
+        assert yard.logged() == [("A", "driver", pytest.approx(0.128, abs=0.001))]
         yard["A"].queue.append(stop)
         await yard.run()
-        assert yard.booked() == [("A", "driver", pytest.approx(0.171, abs=0.001))]
+        assert yard.logged() == [("A", "driver", pytest.approx(0.171, abs=0.001))]
 
 
 @in_loop
@@ -135,8 +136,8 @@ async def test_no_limit_outlasts_the_start_of_an_announced_cap(tmp_path):
         assert (await yard.http("PUT", "/v1/caps/event", json=span)).is_success
         await yard.plug("A", "B")
         assert sum(yard.limits("AB")) * 0.24 > 6
-        await yard.fleet.disconnect()
-        yard.fleet.pass_time(300)
+        await yard.virtual.disconnect()
+        yard.virtual.pass_time(300)
         assert 0 < sum(yard.limits()) * 0.24 <= 6
 
 
@@ -146,8 +147,8 @@ async def test_shadow_mode_records_and_sends_no_profile(tmp_path):
         await yard.plug("A")
         await yard.run(2)
         await yard.unplug("A")
-        assert len(yard.booked()) == 1
-        assert not any(charger.hardware.writes for charger in yard.fleet.chargers.values())
+        assert len(yard.logged()) == 1
+        assert not any(charger.hardware.writes for charger in yard.virtual.chargers.values())
 
 
 @in_loop
@@ -196,4 +197,4 @@ def test_a_record_of_a_newer_format_is_refused(tmp_path):
         store.put("ocpp/A", {"format": 2})
         store.commit()
         with pytest.raises(InputError, match=r"'ocpp/A': it has format 2.*Upgrade"):
-            Record.load(store, "A")
+            load_document(store, "ocpp/A", ChargerRecord)

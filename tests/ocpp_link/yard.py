@@ -7,13 +7,13 @@ from contextlib import asynccontextmanager
 
 import httpx
 
-from ampwise.service.live import LiveSite
-from ampwise.service.ocpp.app import create_ocpp_app
-from ampwise.service.ocpp.core.central import Central
-from ampwise.service.ocpp.virtual.car import VirtualCar
-from ampwise.service.ocpp.virtual.charger import VirtualCharger
-from ampwise.service.ocpp.virtual.fleet import Clock, Fleet
+from ampwise.demo.car import VirtualCar
+from ampwise.demo.charger import VirtualCharger
+from ampwise.demo.site import Clock, VirtualSite
+from ampwise.service.app import create_ocpp_app
+from ampwise.service.ocpp.central_system import CentralSystem
 from ampwise.service.server import Listener
+from ampwise.service.site.live import LiveSite
 from ampwise.service.store import Store
 from siteconfig.site_file import load_site_file
 from tests.service.rig import START, write_site
@@ -59,10 +59,10 @@ class Yard:
         ]
         for charger in chargers:
             charger.on_silence = functools.partial(self._time_out, charger.name)
-        self.fleet = Fleet(site, self.clock, chargers)
+        self.virtual = VirtualSite(site, self.clock, chargers)
 
     def __getitem__(self, name):
-        return self.fleet.chargers[name]
+        return self.virtual.chargers[name]
 
     def _time_out(self, name):
         self.central.stations[name].remote.link.time_out()
@@ -72,7 +72,7 @@ class Yard:
         self.store = Store(self.folder / "site.db")
         self.store.read("PRAGMA synchronous = OFF")  # no test here cuts the power
         self.live = LiveSite(config, self.store, clock=self.clock)
-        self.central = Central(self.live)
+        self.central = CentralSystem(self.live)
         drive = None if self.runs_itself else asyncio.Event().wait
         self._server = self.listener.server(create_ocpp_app(self.central, drive=drive))
         bound = self.listener.bind()
@@ -81,13 +81,13 @@ class Yard:
         await until(lambda: self._server.started)
 
     async def stop(self):
-        await self.fleet.disconnect()
+        await self.virtual.disconnect()
         self._server.should_exit = True
         await self._serving
         self.store.close()
 
     async def connect(self, *names):
-        for name in names or self.fleet.chargers:
+        for name in names or self.virtual.chargers:
             await self[name].connect(self.url)
         await self.settle()
 
@@ -96,7 +96,7 @@ class Yard:
         await until(lambda: self.central.stations[name].remote is None)
 
     async def settle(self):
-        await self.fleet.flush()
+        await self.virtual.flush()
         await self.central.settle()
 
     async def plug(self, *names, **facts):
@@ -111,7 +111,7 @@ class Yard:
 
     async def run(self, steps=1, seconds=60):
         for _ in range(steps):
-            self.fleet.pass_time(seconds)
+            self.virtual.pass_time(seconds)
             await self.settle()
 
     async def http(self, method, path, **options):
@@ -131,7 +131,7 @@ class Yard:
     def alerts(self):
         return " ".join(alert.message for alert in self.live.alerts.standing)
 
-    def booked(self):
+    def logged(self):
         return self.store.read("SELECT station_id, driver_id, energy_kwh FROM sessions ORDER BY 1")
 
     def dialect(self, name):
@@ -158,6 +158,6 @@ async def open_yard(
         if connected:
             await yard.connect()
         yield yard
-        assert may_overload or not yard.fleet.overloads
+        assert may_overload or not yard.virtual.overloads
     finally:
         await yard.stop()

@@ -11,7 +11,7 @@ from ampwise.cli import main
 
 # Forked from a process that has done the imports, so a start takes a moment and not seconds.
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(["ampwise.service.launch", "ampwise.service.demo"])
+_CONTEXT.set_forkserver_preload(["ampwise.demo.serve"])
 
 
 def wait_for(condition, seconds=180):

@@ -6,8 +6,8 @@ from datetime import UTC, datetime, timedelta
 import httpx
 import yaml
 
-from ampwise.service.api.app import create_app
-from ampwise.service.live import LiveSite
+from ampwise.service.app import create_app
+from ampwise.service.site.live import LiveSite
 from ampwise.service.store import Store
 from siteconfig.site_file import load_site_file
 

@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from ampwise.service.api.rate import RateLimit
-from ampwise.service.credentials import read_token
+from ampwise.service.api.credentials import read_token
+from ampwise.service.api.guard import RateLimit
 
 TOKEN = "a-token-for-these-tests"
 NOON = "2019-10-01T12:00:00-07:00"

@@ -5,9 +5,9 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from ampwise.service.safe_pilots import safe_pilots_a
+from ampwise.service.site.maintenance import Maintenance
 from ampwise.service.store.sessions import read_sessions
-from ampwise.service.upkeep import Upkeep
+from controller.safe_pilots import safe_pilots_a
 from siteconfig.site_file import load_site_file
 from tests import builders
 from tests.service.rig import BREAKER_A, KW_PER_AMP, SITE, WITH_DEMAND, alert_kinds, pilots
@@ -141,7 +141,7 @@ def test_steps_go_on_while_learning_is_stuck_and_after_it_fails(rig, monkeypatch
         raise MemoryError
 
     monkeypatch.setattr(rig.live.controller.predictor, "retrain_if_due", learn)
-    learner = threading.Thread(target=Upkeep(rig.live).run_once)
+    learner = threading.Thread(target=Maintenance(rig.live).run_once)
     learner.start()
     assert began.wait(30)
     rig.plug("A")

@@ -1,7 +1,7 @@
 import pytest
 
+from ampwise.service.site.maintenance import Maintenance
 from ampwise.service.store.sessions import read_sessions
-from ampwise.service.upkeep import Upkeep
 from tests.service.rig import KW_PER_AMP, SITE, alert_kinds, pilots
 
 DEAR_PEAK = SITE["tariff"] | {"demand": [{"price_per_kw": 200}]}
@@ -119,14 +119,14 @@ def test_an_erased_driver_is_gone_from_the_files_and_the_model(rig):
     rig.unplug("B")
     rig.plug("C", driver_id="driver-to-erase")
     rig.step()
-    Upkeep(rig.live).run_once()
+    Maintenance(rig.live).run_once()
     assert rig.http.delete("/v1/drivers/driver-to-erase").json() == {"erased_sessions": 2}
     assert rig.store.read("SELECT name FROM models") == []
     rig.step()  # the backend still names the driver of the connected car
     rig.unplug("C")
     rig.step()
     assert not any(b"driver-to-erase" in path.read_bytes() for path in rig.folder.iterdir())
-    Upkeep(rig.live).run_once()
+    Maintenance(rig.live).run_once()
     rig.restart()
     assert read_sessions(rig.store).driver_id.fillna("").tolist() == ["other", ""]
-    assert len(rig.live.learning.predictor.history) == 2
+    assert len(rig.live.training.predictor.history) == 2

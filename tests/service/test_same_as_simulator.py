@@ -5,7 +5,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from ampwise.service.client import RemoteController
+from ampwise.demo.client import RemoteController
 from ampwise.service.store import Store
 from ampwise.service.store.sessions import import_sessions, read_sessions
 from sim.acn.replay import replay

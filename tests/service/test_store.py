@@ -4,11 +4,11 @@ from contextlib import closing
 
 import pytest
 
+from ampwise.service.site.maintenance import Maintenance
 from ampwise.service.store import Store
 from ampwise.service.store.migrations import MIGRATIONS
 from ampwise.service.store.pruning import prune
 from ampwise.service.store.sessions import import_sessions, read_sessions
-from ampwise.service.upkeep import Upkeep
 from controller.state import dump_state, restore_state
 from evdata.errors import InputError
 from evdata.sessions import canonical
@@ -98,17 +98,17 @@ def test_an_edited_site_file_keeps_sessions_and_measures_the_peak_anew(make_rig)
 def test_the_stored_model_is_used_and_catches_up_on_later_sessions(rig):
     import_sessions(rig.store, canonical(builders.commuters(range(-3, 0))))
     rig.restart()
-    Upkeep(rig.live).run_once()
+    Maintenance(rig.live).run_once()
     rig.plug("A")
     rig.step(2)
     rig.unplug("A")
     rig.step()
     rig.restart()
-    predictor = rig.live.learning.predictor
+    predictor = rig.live.training.predictor
     assert (predictor.trained.sessions, len(predictor.history)) == (12, 13)
     rig.store.commit(("UPDATE models SET body = x'00'", ()))
     rig.restart()
-    assert rig.live.learning.predictor.trained.sessions == 13
+    assert rig.live.training.predictor.trained.sessions == 13
 
 
 def test_the_building_s_habits_outlive_a_restart(rig):
@@ -156,7 +156,7 @@ def test_an_erasure_that_a_backup_blocks_is_finished_afterwards(rig):
         assert rig.http.delete("/v1/drivers/driver-to-erase").is_success
         assert rig.step()["stored"]
     assert is_on_disk()
-    Upkeep(rig.live).run_once()
+    Maintenance(rig.live).run_once()
     assert not is_on_disk()
 
 

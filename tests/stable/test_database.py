@@ -59,7 +59,7 @@ async def test_cars_inputs_and_alerts_are_there(db):
     async with resumed(db) as (yard, get):
         status = await get("status")
         request = await yard.http("DELETE", "/v1/sessions/twin:1189058946/charge-now")
-        reference = yard.live.memory.reference
+        reference = yard.live.state.reference
     assert status["time"] == LAST_STEP
     a, b, c, d = (charger["car"] for charger in status["chargers"])
     assert (a["session_id"], a["driver_id"], b, d) == ("twin:1189058946", "tag-1", None, None)
@@ -82,7 +82,7 @@ async def test_cars_inputs_and_alerts_are_there(db):
 async def test_the_peak_the_bill_the_decisions_and_the_model_are_there(db, caplog):
     async with resumed(db) as (yard, get):
         plan, bill, decisions = [await get(path) for path in ("plan", "bill", "decisions")]
-        predictor = yard.live.learning.predictor
+        predictor = yard.live.training.predictor
     assert plan["peaks"][0]["so_far_kw"] == pytest.approx(15.24)
     assert [part["other_kw"] for part in plan["past"]] == [3] * 7
     assert bill["energy_delivered_kwh"] == pytest.approx(6.4)

@@ -15,9 +15,9 @@ import typer
 
 from ampwise.cli import build_app
 from ampwise.kinds import KINDS, find_kind
-from ampwise.service.live import LiveSite
-from ampwise.service.ocpp.app import create_ocpp_app
-from ampwise.service.ocpp.core.central import Central
+from ampwise.service.app import create_ocpp_app
+from ampwise.service.ocpp.central_system import CentralSystem
+from ampwise.service.site.live import LiveSite
 from ampwise.service.store import Store
 from controller.catalog import STRATEGIES
 from predictors.load.registry import NAMES
@@ -102,7 +102,7 @@ def test_every_flag_is_in_the_manual():
 def test_routes(tmp_path):
     with closing(Store(tmp_path / "site.db")) as store:
         live = LiveSite(load_site_file(ROOT / "examples/site.yaml"), store)
-        app = create_ocpp_app(Central(live))
+        app = create_ocpp_app(CentralSystem(live))
         metrics = {family.name for family in app.state.metrics.registry.collect()}
     api, found = app.openapi(), {"metrics": {n for n in metrics if n.startswith("ampwise")}}
     for path, methods in api["paths"].items():

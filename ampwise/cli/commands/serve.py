@@ -52,9 +52,8 @@ def command(
     if not (demo or site):
         raise InputError("there is no site to serve. Name a SITE.yaml, or try --demo.")
 
-    from ampwise.service.credentials import is_loopback, read_token
-    from ampwise.service.launch import serve_demo, serve_site
-    from ampwise.service.server import Listener
+    from ampwise.service.api.credentials import is_loopback, read_token
+    from ampwise.service.server import Listener, serve_site
     from siteconfig.site_file import load_site_file
 
     listener = Listener(host, port, read_token(token_file), tls_cert, tls_key)
@@ -64,5 +63,7 @@ def command(
     if shadow:
         changes.append(("service.shadow", True))
     if not site:
+        from ampwise.demo.serve import serve_demo  # only the demo needs the simulator
+
         return serve_demo(changes, listener, ocpp, speed or DEMO_SPEED, note)
     serve_site(load_site_file(site, changes), db or DEFAULT_DB, listener, ocpp, replay, note)

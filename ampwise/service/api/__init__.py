@@ -1,1 +1,1 @@
-"""The HTTP API. `app.create_app` puts it together."""
+"""The HTTP routes, by subject, with the checks that every request passes."""

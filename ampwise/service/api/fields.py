@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Request
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from ampwise.service.live import LiveSite
+from ampwise.service.site.live import LiveSite
 
 FIRST_YEAR, LAST_YEAR = 1990, 2199
 _EXAMPLE = "2026-03-02T08:00:00+01:00"

@@ -1,12 +1,14 @@
 """What every HTTP request passes first. WebSockets go straight through, and guard themselves."""
 
+import time
+from collections.abc import Callable, Hashable
+
 from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from ampwise.service.api.credentials import names_loopback, same_secret
 from ampwise.service.api.problems import Problem, refusal
-from ampwise.service.api.rate import RateLimit
-from ampwise.service.credentials import names_loopback, same_secret
 from siteconfig.site_file import ServiceSection
 
 # These hold none of the site's data, but for the kinds of its alerts.
@@ -18,6 +20,8 @@ _HEADERS = [
     (b"referrer-policy", b"same-origin"),
     (b"cache-control", b"no-store"),
 ]
+_BURST_S = 10
+_MOST_CLIENTS = 10_000
 
 
 class Guard:
@@ -105,3 +109,21 @@ def _check_origin(headers: Headers, method: str) -> Response | None:
 
 def _authority(origin: str) -> str:
     return origin.partition("://")[2]
+
+
+class RateLimit:
+    """A token bucket for each client."""
+
+    def __init__(self, per_second: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self._per_second, self._clock = per_second, clock
+        self._burst = max(1.0, per_second * _BURST_S)
+        self._buckets: dict[Hashable, tuple[float, float]] = {}  # (left, when), oldest first
+
+    def allows(self, client: Hashable) -> bool:
+        now_s = self._clock()
+        left, then_s = self._buckets.pop(client, (self._burst, now_s))
+        left = min(self._burst, left + (now_s - then_s) * self._per_second)
+        self._buckets[client] = (left - 1 if left >= 1 else left), now_s
+        if len(self._buckets) > _MOST_CLIENTS:
+            del self._buckets[next(iter(self._buckets))]
+        return left >= 1

@@ -1,21 +1,24 @@
-"""Routes that tell the site something between steps."""
+"""Routes that tell the site something between steps: sessions, caps, drivers and a reference."""
 
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 from fastapi import APIRouter, Path
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field
 
-from ampwise.service import actions
 from ampwise.service.api.fields import Body, Kw, Live, StatedKwh, Time
 from ampwise.service.api.step import CapBody, GuaranteeBody
 from ampwise.service.errors import FieldError
-from ampwise.service.live import LiveSite
-from ampwise.service.meter import Reading
+from ampwise.service.site import actions
+from ampwise.service.site.live import LiveSite
+from ampwise.service.site.state import ReferenceStep
 from controller.snapshot import Guarantee
 
 router = APIRouter(prefix="/v1", tags=["inputs"])
+_LOOSE = ConfigDict(extra="ignore")  # a bid says more, and every key that counts is required
+
+
 Id = Annotated[str, Path(min_length=1, max_length=200)]
 _SESSION = "/sessions/{session_id:path}"  # backends' ids may hold slashes
 
@@ -23,34 +26,6 @@ _SESSION = "/sessions/{session_id:path}"  # backends' ids may hold slashes
 class RequestBody(Body):
     stated_departure: Time | None = None
     stated_energy_kwh: StatedKwh | None = None
-
-
-class ReadingBody(Body):
-    time: Time | None = None
-    """By default now."""
-    building_kw: Kw | None = None
-    """All load but the chargers'."""
-    solar_kw: Kw | None = None
-    site_kw: Annotated[float, Field(strict=True, ge=-1e6, le=1e6)] | None = None
-    """The main meter's net import, chargers included, in place of `building_kw`."""
-
-    @model_validator(mode="after")
-    def _one_load(self) -> Self:
-        if self.building_kw is not None and self.site_kw is not None:
-            raise FieldError("site_kw", "is given with `building_kw`. Send one of them.")
-        if (self.building_kw, self.solar_kw, self.site_kw) == (None, None, None):
-            raise FieldError("building_kw", "is missing. Send it, `site_kw` or `solar_kw`.")
-        return self
-
-
-class PriceBody(Body):
-    start: Time
-    """It holds until the next start."""
-    price_per_kwh: Annotated[float, Field(strict=True, ge=-1e6, le=1e6)]
-
-
-class PricesBody(Body):
-    prices: Annotated[list[PriceBody], Field(min_length=1, max_length=10_000)]
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,9 +44,12 @@ class SessionInputs:
 
 
 def _change(live: LiveSite, session_id: str, **changes: Any) -> SessionInputs:
-    wish = actions.change_wish(live, session_id, **changes)
+    override = actions.override_session(live, session_id, **changes)
     return SessionInputs(
-        wish.stated_departure, wish.stated_energy_kwh, wish.guarantee, wish.charge_now
+        override.stated_departure,
+        override.stated_energy_kwh,
+        override.guarantee,
+        override.charge_now,
     )
 
 
@@ -103,23 +81,6 @@ def return_to_plan(session_id: Id, live: Live) -> SessionInputs:
     return _change(live, session_id, charge_now=False)
 
 
-@router.post("/meter", status_code=204)
-def add_reading(body: ReadingBody, live: Live) -> None:
-    """A reading of the other load on the site's meter. A step uses the mean of the new ones."""
-    time_s = body.time.timestamp() if body.time else live.now_s
-    actions.add_reading(live, Reading(time_s, body.building_kw, body.solar_kw, body.site_kw))
-
-
-@router.put("/prices", status_code=204)
-def set_prices(body: PricesBody, live: Live) -> None:
-    """Market prices. Like `tariff.prices`, they are added to the tariff's energy rates."""
-    by_start_s: dict[float, float] = {}
-    for number, row in enumerate(body.prices):
-        if by_start_s.setdefault(row.start.timestamp(), row.price_per_kwh) != row.price_per_kwh:
-            raise FieldError(f"prices.{number}.start", "has two prices. Send one.")
-    actions.add_prices(live, by_start_s)
-
-
 @router.put("/caps/{name}", status_code=204)
 def set_cap(name: Id, body: CapBody, live: Live) -> None:
     """A temporary limit on the site's net load, under a name of your choice."""
@@ -135,3 +96,37 @@ def remove_cap(name: Id, live: Live) -> None:
 def erase_driver(driver_id: Id, live: Live) -> Erased:
     """Erase a driver's sessions, and what was learned from them."""
     return Erased(actions.erase_driver(live, driver_id))
+
+
+class StretchBody(Body):
+    model_config = _LOOSE
+    start: Time
+    end: Time
+    kw: Kw
+    """The chargers' total."""
+
+
+class ReferenceBody(Body):
+    model_config = _LOOSE
+    steps: Annotated[list[StretchBody], Field(min_length=1, max_length=actions.MAX_REFERENCE_STEPS)]
+    """In order of time."""
+
+
+@router.put("/reference", status_code=204)
+def set_reference(body: ReferenceBody, live: Live) -> None:
+    """A charging load to follow. It replaces any earlier one from its first start on."""
+    new = [
+        ReferenceStep(step.start.timestamp(), step.end.timestamp(), step.kw) for step in body.steps
+    ]
+    for number, one in enumerate(new):
+        if one.end_s <= one.start_s:
+            raise FieldError(f"steps.{number}.end", "is not after `start`.")
+        if number and one.start_s < new[number - 1].end_s:
+            raise FieldError(f"steps.{number}.start", "is before the last step's end. Sort them.")
+    actions.set_reference(live, new)
+
+
+@router.delete("/reference", status_code=204)
+def remove_reference(live: Live) -> None:
+    with live.changing() as state:
+        state.reference = []

@@ -16,9 +16,9 @@ from prometheus_client import (
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from ampwise.service.alerts import KINDS
-from ampwise.service.answer import Status
-from ampwise.service.live import LiveSite
+from ampwise.service.site.alerts import KINDS
+from ampwise.service.site.answer import Status
+from ampwise.service.site.live import LiveSite
 
 router = APIRouter(tags=["outputs"])
 
@@ -48,7 +48,7 @@ class Metrics(Collector):
         live = self._live
         with live.lock:
             live.watch()
-            meter, timeline = live.controller.meter, live.memory.timeline
+            meter, timeline = live.controller.meter, live.state.timeline
             age_s = max(0.0, live.clock() - (timeline.received_s or self._started_s))
             plain = [
                 ("cars", "Connected cars.", len(live.controller.visits)),

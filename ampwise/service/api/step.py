@@ -7,9 +7,9 @@ import numpy as np
 from fastapi import APIRouter, Response
 from pydantic import Field, TypeAdapter, model_validator
 
-from ampwise.service.answer import Answer
 from ampwise.service.api.fields import Amps, Body, Kw, Kwh, Live, Name, StatedKwh, Time
 from ampwise.service.errors import FieldError
+from ampwise.service.site.answer import Answer
 from controller.series import StepSeries
 from controller.snapshot import Car, Departure, Guarantee, SiteCap, Snapshot
 from evdata.unix_time import DAY_S

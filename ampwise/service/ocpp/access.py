@@ -4,7 +4,7 @@ import base64
 from collections.abc import Collection, Mapping
 from pathlib import Path
 
-from ampwise.service.credentials import (
+from ampwise.service.api.credentials import (
     MAKE_ONE,
     SHORTEST_SECRET,
     is_loopback,

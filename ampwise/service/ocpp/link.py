@@ -16,9 +16,8 @@ from ocpp import messages
 from ocpp.messages import Call, CallError, CallResult, MessageType
 
 from ampwise.service.ocpp import schemas
-from ampwise.service.ocpp.core.desk import Desk
-from ampwise.service.ocpp.core.protocol import NoReplyError, Remote
-from ampwise.service.ocpp.values import Payload
+from ampwise.service.ocpp.handler import ChargerHandler
+from ampwise.service.ocpp.messages import NoReplyError, Payload, Remote
 
 logger = logging.getLogger(__name__)
 messages.ASYNC_VALIDATION = False  # the hop to a thread costs more than the check
@@ -27,7 +26,7 @@ _TIME_OUTS_TO_CLOSE = 3
 _LONGEST_ID = 64  # OCPP says 36, which some chargers exceed
 _COMMON_CODES = {"type": "TypeConstraintViolation"}
 
-Handler = Callable[[Desk, Payload], Payload]
+Action = Callable[[ChargerHandler, Payload], Payload]
 
 
 class BadFrameError(Exception):
@@ -40,7 +39,7 @@ class Version:
 
     number: str
     error_codes: dict[str, str]
-    handlers: Mapping[str, Handler]
+    handlers: Mapping[str, Action]
     remote: Callable[["Link"], Remote]
 
 
@@ -86,7 +85,10 @@ class Link:
         return None
 
     async def receive(
-        self, text: str, desk: Desk, may_reply: Callable[[Desk], Awaitable[bool]]
+        self,
+        text: str,
+        handler: ChargerHandler,
+        may_reply: Callable[[ChargerHandler], Awaitable[bool]],
     ) -> None:
         """Raises BadFrameError."""
         if not text:  # some chargers keep the connection alive so
@@ -97,8 +99,8 @@ class Link:
                 self._open[1].set_result(frame)
         elif kind == MessageType.Call:
             async with self._answering:
-                reply = self._answer(name, rest, desk)
-                if not await may_reply(desk):
+                reply = self._answer(name, rest, handler)
+                if not await may_reply(handler):
                     reply = CallError(name, "InternalError", "Cannot store it now.", {})
                 await self._send(reply.to_json())
         elif code := self.version.error_codes.get("message type"):
@@ -117,12 +119,14 @@ class Link:
         finally:
             self._open = None
 
-    def _answer(self, name: str, rest: list[Any], desk: Desk) -> CallResult | CallError:
+    def _answer(
+        self, name: str, rest: list[Any], handler: ChargerHandler
+    ) -> CallResult | CallError:
         version, codes = self.version.number, self.version.error_codes
         if len(rest) != 2 or not isinstance(rest[0], str):
             return CallError(name, codes["frame"], "A call is [2, id, action, payload].", {})
         action, payload = rest[0], {} if rest[1] is None else rest[1]
-        if (handler := self.version.handlers.get(action)) is None:
+        if (handle := self.version.handlers.get(action)) is None:
             code = "NotSupported" if schemas.is_known(action, version) else "NotImplemented"
             return CallError(name, code, "This action is not supported.", {})
         if problem := schemas.clean_call(action, payload, version):
@@ -130,9 +134,9 @@ class Link:
             code = (_COMMON_CODES | codes).get(rule, "PropertyConstraintViolation")
             return CallError(name, code, words, {})
         try:
-            return CallResult(name, handler(desk, payload))
+            return CallResult(name, handle(handler, payload))
         except Exception:
-            logger.exception("could not handle %s from %s", action, desk.station.name)
+            logger.exception("could not handle %s from %s", action, handler.station.name)
             return CallError(name, "InternalError", "It could not be handled.", {})
 
 

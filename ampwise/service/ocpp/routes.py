@@ -11,10 +11,10 @@ from fastapi import APIRouter, FastAPI, Response, WebSocket, WebSocketDisconnect
 from ampwise.service.errors import NotFoundError, StorageError
 from ampwise.service.ocpp import v16, v201
 from ampwise.service.ocpp.access import refusal
-from ampwise.service.ocpp.core.central import Central
-from ampwise.service.ocpp.core.desk import Desk
-from ampwise.service.ocpp.core.report import ChargerReport, report_of
+from ampwise.service.ocpp.central_system import CentralSystem
+from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.link import BadFrameError, Link
+from ampwise.service.ocpp.status import ChargerReport, report_of
 from evdata.log import quote
 
 VERSIONS = {"ocpp2.0.1": v201.VERSION, "ocpp1.6": v16.VERSION}  # the preferred one first
@@ -31,7 +31,7 @@ class Chargers:
 
 
 def ocpp_router(
-    central: Central,
+    central: CentralSystem,
     passwords: Mapping[str, str],
     drive: Callable[[], Coroutine[Any, Any, None]] | None = None,
 ) -> APIRouter:
@@ -46,7 +46,7 @@ def ocpp_router(
             task.cancel()
             with suppress(asyncio.CancelledError):
                 await task
-            await central.keeper.store()
+            await central.records.store()
 
     router = APIRouter(lifespan=lifespan, tags=["chargers"])
 
@@ -74,7 +74,7 @@ def ocpp_router(
     async def chargers() -> Chargers:
         """Each charger's connection, limits and detected quirks, and those that were refused."""
         now_s = central.clock()
-        return Chargers([report_of(s, now_s) for s in central.stations.values()], central.strangers)
+        return Chargers([report_of(s, now_s) for s in central.stations.values()], central.refused)
 
     @router.delete("/v1/chargers/{charger_id:path}/quirks", status_code=204)
     async def forget_quirks(charger_id: str) -> None:
@@ -85,13 +85,13 @@ def ocpp_router(
         station.ready, station.retry_s, station.unsaved = False, 0.0, True
         for connector in station.connectors:
             connector.overdraws = 0
-        if not await central.keeper.store():
+        if not await central.records.store():
             raise StorageError("the database cannot be written")
 
     return router
 
 
-async def _converse(central: Central, socket: WebSocket, name: str, protocol: str) -> None:
+async def _converse(central: CentralSystem, socket: WebSocket, name: str, protocol: str) -> None:
     async def send(frame: str) -> None:
         try:
             await socket.send_text(frame)
@@ -115,13 +115,15 @@ async def _converse(central: Central, socket: WebSocket, name: str, protocol: st
         await socket.close(1000 if not listening.done() else listening.result())
 
 
-async def _listen(central: Central, socket: WebSocket, link: Link, desk: Desk) -> int:
+async def _listen(
+    central: CentralSystem, socket: WebSocket, link: Link, handler: ChargerHandler
+) -> int:
     """Returns the code to close with."""
     try:
         while (event := await socket.receive())["type"] == "websocket.receive":
             if event.get("text") is None:
                 return _PROTOCOL_ERROR
-            await link.receive(event["text"], desk, central.before_reply)
+            await link.receive(event["text"], handler, central.before_reply)
             await asyncio.sleep(0)  # a flood from one charger must leave the others their turn
     except BadFrameError:
         return _PROTOCOL_ERROR

@@ -9,7 +9,9 @@ from pydantic_core import from_json, to_json
 from ampwise.service.store.database import Statement, Store
 from controller.snapshot import Snapshot
 
-Orders = dict[str, tuple[float, str]]  # by station with a car: the pilot in amps, and the reason
+StationPilots = dict[
+    str, tuple[float, str]
+]  # by station with a car: the pilot in amps, and the reason
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,8 +30,8 @@ class RecordedStep:
     pilots: dict[str, RecordedPilot]
 
 
-def insertion(snapshot: Snapshot, status: str, shadow: bool, orders: Orders) -> Statement:
-    row = snapshot.time.timestamp(), _digest(snapshot), status, shadow, to_json(orders).decode()
+def insertion(snapshot: Snapshot, status: str, shadow: bool, planned: StationPilots) -> Statement:
+    row = snapshot.time.timestamp(), _digest(snapshot), status, shadow, to_json(planned).decode()
     return "INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?)", row
 
 
@@ -51,7 +53,7 @@ def read_decisions(store: Store, before_s: float, count: int) -> list[RecordedSt
             datetime.fromtimestamp(time_s, UTC),
             status,
             bool(shadow),
-            {station: RecordedPilot(*order) for station, order in from_json(pilots).items()},
+            {station: RecordedPilot(*pilot) for station, pilot in from_json(pilots).items()},
         )
         for time_s, status, shadow, pilots in rows
     ]

@@ -1,0 +1,194 @@
+"""A virtual charger on a real WebSocket. Whoever moves the clock calls `tick` and `flush`."""
+
+import asyncio
+import base64
+import ssl
+import uuid
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+from urllib.parse import quote
+
+from ocpp.messages import Call, CallResult, unpack, validate_payload
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import ConnectionClosed
+from websockets.typing import Subprotocol
+
+from ampwise.demo.car import VirtualCar
+from ampwise.demo.faults import Faults
+from ampwise.demo.hardware import Hardware, Socket, Transaction
+from ampwise.demo.messages import Message, Messages
+from ampwise.demo.v16 import Messages16
+from ampwise.demo.v201 import Messages201
+from ampwise.service.ocpp.messages import Payload
+from controller.site import Charger
+
+_HEARTBEAT_S = 300
+_REPEATS = 3
+
+
+class VirtualCharger:
+    """What cannot be delivered waits in `queue`. `on_silence` hears of each unanswered call."""
+
+    def __init__(
+        self,
+        name: str,
+        ratings: Sequence[Charger],
+        clock: Callable[[], float],
+        version: str = "1.6",
+        faults: Faults | None = None,
+    ) -> None:
+        self.name, self.faults = name, faults or Faults()
+        self.hardware = Hardware([Socket(rating) for rating in ratings], clock, self.faults)
+        self.messages: Messages = (Messages16 if version == "1.6" else Messages201)(self.hardware)
+        self.queue: deque[Message] = deque()
+        self.transactions: list[Transaction] = []
+        self.on_silence: Callable[[], Any] = lambda: None
+        self.url = ""
+        self.socket: ClientConnection | None = None
+        self._reading: asyncio.Task[None] | None = None
+        self._replies: dict[str, asyncio.Future[Any]] = {}
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._has_booted, self._spoke_s = False, clock()
+
+    @property
+    def is_online(self) -> bool:
+        return self._reading is not None and not self._reading.done()
+
+    async def connect(
+        self, url: str, password: str | None = None, tls: ssl.SSLContext | None = None
+    ) -> None:
+        """`url` is the service's. Only the first connection after power-up has a boot message."""
+        await self.disconnect()
+        self.url = url
+        secret = base64.b64encode(f"{self.name}:{password}".encode()).decode()
+        self.socket = await connect(
+            f"{url.replace('http', 'ws', 1)}/ocpp/{quote(self.name, safe='')}",
+            subprotocols=[Subprotocol(f"ocpp{self.messages.version}")],
+            additional_headers={"Authorization": f"Basic {secret}"} if password else None,
+            compression=None,
+            open_timeout=None,
+            ping_interval=None,
+            proxy=None,
+            ssl=tls,
+        )
+        self._replies = {}
+        self._reading = asyncio.create_task(self._read(self.socket, self._replies))
+        with suppress(ConnectionError):
+            if not self._has_booted:
+                await self._say(self.messages.boot())
+                self._has_booted = True
+            for connector in range(1, len(self.hardware.sockets) + 1):
+                await self._say(self.messages.status(connector))
+
+    async def disconnect(self) -> None:
+        """As when a cable is pulled: with no goodbye."""
+        if self.socket and self._reading:
+            self.socket.transport.abort()
+            await self._reading
+            await asyncio.gather(*self._tasks)
+
+    async def reboot(self) -> None:
+        await self.disconnect()
+        self._has_booted = False
+        if self.faults.forgets_profiles:
+            self.hardware.profiles, self.hardware.settings = [], {}
+        self.hardware.on_change()
+
+    def plug(self, car: VirtualCar, connector: int = 1) -> None:
+        socket, now_s = self.hardware.sockets[connector - 1], self.hardware.now_s
+        socket.transaction = transaction = Transaction(connector, car, now_s, socket.register_wh)
+        transaction.began_offline, transaction.sampled_s = not self.is_online, now_s
+        self.transactions.append(transaction)
+        self.queue.extend(self.messages.start(transaction))
+        self._report(connector)
+
+    def unplug(self, connector: int = 1) -> None:
+        own, socket = self.hardware, self.hardware.sockets[connector - 1]
+        if socket.transaction:
+            self.queue.append(self.messages.stop(socket.transaction))
+        socket.transaction, socket.surging = None, False
+        if not self.faults.keeps_transaction_profiles:
+            ended = "TxProfile", connector
+            own.profiles = [p for p in own.profiles if (p.purpose, p.connector) != ended]
+        self._report(connector)
+
+    def tick(self) -> None:
+        """Queue the samples and the heartbeat that are due."""
+        own = self.hardware
+        interval_s = self.faults.sample_s or float(own.settings.get(self.messages.interval_key, 60))
+        for socket in own.sockets:
+            if (running := socket.transaction) and own.now_s - running.sampled_s >= interval_s:
+                running.sampled_s = own.now_s
+                self.queue.append(self.messages.sample(running))
+        if self.is_online and not self.queue and own.clock() - self._spoke_s >= 2 * _HEARTBEAT_S:
+            self.queue.append(Message("Heartbeat", dict))
+
+    async def flush(self) -> None:
+        """Deliver the queue in order, as far as the connection and the service allow."""
+        with suppress(ConnectionError):
+            while self.queue and await self._say(self.queue[0]):
+                self.queue.popleft()
+
+    async def call(self, action: str, payload: Any) -> Payload | None:
+        """None if the answer is an error. Raises ConnectionError."""
+        if not (self.socket and self.is_online):
+            raise ConnectionError
+        call, self._spoke_s = Call(uuid.uuid4().hex, action, payload), self.hardware.clock()
+        replies = self._replies
+        replies[call.unique_id] = future = asyncio.get_running_loop().create_future()
+        try:
+            with suppress(ConnectionClosed):
+                await self.socket.send(call.to_json())
+            reply = await future
+        finally:
+            del replies[call.unique_id]
+        if reply is None:
+            raise ConnectionError
+        if not isinstance(reply, CallResult):
+            return None
+        reply.action = action
+        await validate_payload(reply, self.messages.version)
+        return reply.payload
+
+    def _report(self, connector: int) -> None:
+        if self.is_online:
+            self.queue.append(self.messages.status(connector))
+        self.hardware.on_change()
+
+    async def _say(self, message: Message) -> bool:
+        for _ in range(_REPEATS):
+            reply = await self.call(message.action, message.payload())
+            if reply is not None and not self.faults.loses_reply(message.action):
+                message.on_reply(reply)
+                return True
+        return False
+
+    async def _read(
+        self, socket: ClientConnection, replies: dict[str, asyncio.Future[Any]]
+    ) -> None:
+        try:
+            with suppress(ConnectionClosed):
+                async for frame in socket:
+                    message = unpack(frame)
+                    if isinstance(message, Call):
+                        self._tasks = {task for task in self._tasks if not task.done()}
+                        self._tasks.add(asyncio.create_task(self._obey(socket, message)))
+                    elif future := replies.get(message.unique_id):
+                        future.set_result(message)
+        finally:
+            for future in replies.values():
+                if not future.done():
+                    future.set_result(None)
+
+    async def _obey(self, socket: ClientConnection, call: Call) -> None:
+        await validate_payload(Call("", call.action, call.payload), self.messages.version)
+        with suppress(ConnectionClosed, ConnectionError):
+            if self.faults.asks_before_answering:
+                await self.call("Heartbeat", {})
+            if not self.faults.drops_call(call.action):
+                reply = CallResult(call.unique_id, self.messages.answer(call.action, call.payload))
+                if not self.faults.drops_reply(call.action):
+                    return await socket.send(reply.to_json())
+            self.on_silence()

@@ -1,0 +1,90 @@
+"""A virtual charger's side of OCPP 1.6J."""
+
+from ampwise.demo.hardware import Hardware, Transaction
+from ampwise.demo.messages import Message
+from ampwise.demo.profiles import Stored
+from ampwise.service.ocpp.messages import Payload, stamp
+
+_UNIT_KEY = "ChargingScheduleAllowedChargingRateUnit"
+_BROKEN: list[Payload] = [{"value": 12, "measurand": "Volts"}, {"value": "n/a"}, {"value": "NaN"}]
+
+
+class Messages16:
+    version = "1.6"
+    interval_key = "MeterValueSampleInterval"
+
+    def __init__(self, hardware: Hardware) -> None:
+        self._own = hardware
+
+    def boot(self) -> Message:
+        said = {"chargePointVendor": "ampwise", "chargePointModel": "virtual"}
+        return Message("BootNotification", lambda: said)
+
+    def status(self, connector: int) -> Message:
+        status = "Charging" if self._own.sockets[connector - 1].transaction else "Available"
+        said = {"connectorId": connector, "errorCode": "NoError", "status": status}
+        return Message("StatusNotification", lambda: said)
+
+    def start(self, transaction: Transaction) -> list[Message]:
+        said = {
+            "connectorId": transaction.connector,
+            "idTag": transaction.car.tag,
+            "meterStart": round(transaction.start_wh),
+            "timestamp": stamp(transaction.began_s),
+        }
+
+        def take_id(reply: Payload) -> None:
+            transaction.name = str(reply["transactionId"])
+
+        return [Message("StartTransaction", lambda: said, take_id)]
+
+    def sample(self, transaction: Transaction) -> Message:
+        values: list[Payload] = [
+            {"measurand": measurand, "value": f"{value:.3f}", "unit": unit}
+            | ({"phase": phase} if phase else {})
+            for measurand, value, unit, phase in self._own.readings(transaction)
+        ]
+        values += _BROKEN * self._own.faults.broken_samples
+        entry = {"timestamp": stamp(self._own.now_s), "sampledValue": values}
+        said = {"connectorId": transaction.connector, "meterValue": [entry]}
+        return Message("MeterValues", lambda: said | self._id(transaction))
+
+    def stop(self, transaction: Transaction) -> Message:
+        said = {
+            "idTag": transaction.car.tag,
+            "meterStop": round(self._own.sockets[transaction.connector - 1].register_wh),
+            "timestamp": stamp(self._own.now_s),
+        }
+        return Message("StopTransaction", lambda: said | self._id(transaction))
+
+    def answer(self, action: str, asked: Payload) -> Payload:
+        own = self._own
+        match action:
+            case "SetChargingProfile":
+                body = asked["csChargingProfiles"]
+                place = asked["connectorId"], body["chargingProfileId"]
+                stored = own.store(Stored.of(*place, body, body["chargingSchedule"]))
+                return {"status": "Accepted" if stored else "Rejected"}
+            case "ClearChargingProfile":
+                ids = [
+                    p.profile_id for p in own.profiles if asked.get("id") in (None, p.profile_id)
+                ]
+                return {"status": own.clear(ids)}
+            case "GetCompositeSchedule":
+                schedule = own.composite(asked["connectorId"], asked["chargingRateUnit"])
+                return {"status": "Accepted", "chargingSchedule": schedule}
+            case "GetConfiguration":
+                units = {"A": "Current", "W": "Power", None: "Current,Power"}[own.faults.only_unit]
+                known = own.settings | ({_UNIT_KEY: units} if own.faults.tells_unit else {})
+                keys = [
+                    {"key": k, "readonly": k == _UNIT_KEY, "value": v} for k, v in known.items()
+                ]
+                return {"configurationKey": keys}
+            case "ChangeConfiguration":
+                own.settings[asked["key"]] = asked["value"]
+                return {"status": "Accepted"}
+        raise NotImplementedError(action)
+
+    def _id(self, transaction: Transaction) -> Payload:
+        has_none = transaction.began_offline and self._own.faults.stops_with_no_id
+        return {"transactionId": -1 if has_none else int(transaction.name or -1)}

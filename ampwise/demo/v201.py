@@ -1,0 +1,120 @@
+"""A virtual charger's side of OCPP 2.0.1."""
+
+import uuid
+
+from ampwise.demo.hardware import Hardware, Transaction
+from ampwise.demo.messages import Message
+from ampwise.demo.profiles import Stored
+from ampwise.service.ocpp.messages import Payload, stamp
+
+_BROKEN: list[Payload] = [
+    {"value": "12", "measurand": "Volts"},
+    {"value": None},
+    {"value": float("nan")},
+]
+_EVENTS = {
+    "Started": ("Authorized", "Transaction.Begin"),
+    "Updated": ("MeterValuePeriodic", "Sample.Periodic"),
+    "Ended": ("EVDeparted", "Transaction.End"),
+}
+
+
+class Messages201:
+    version = "2.0.1"
+    interval_key = "TxUpdatedInterval"
+
+    def __init__(self, hardware: Hardware) -> None:
+        self._own = hardware
+
+    def boot(self) -> Message:
+        station = {"vendorName": "ampwise", "model": "virtual"}
+        return Message(
+            "BootNotification", lambda: {"reason": "PowerUp", "chargingStation": station}
+        )
+
+    def status(self, connector: int) -> Message:
+        status = "Occupied" if self._own.sockets[connector - 1].transaction else "Available"
+        said = {"evseId": connector, "connectorId": 1, "connectorStatus": status}
+        return Message("StatusNotification", lambda: said | {"timestamp": stamp(self._own.now_s)})
+
+    def start(self, transaction: Transaction) -> list[Message]:
+        transaction.name, car = str(uuid.uuid4()), transaction.car
+        place = {"id": transaction.connector, "connectorId": 1}
+        token = {"idToken": car.tag, "type": "ISO14443"}
+        started = self._event("Started", transaction, {"evse": place, "idToken": token})
+        if not (car.tells_needs and car.departure_s):
+            return [started]
+        needs = {
+            "requestedEnergyTransfer": "AC_single_phase" if car.phases == 1 else "AC_three_phase",
+            "departureTime": stamp(car.departure_s),
+            "acChargingParameters": {
+                "energyAmount": round(car.need_kwh * 1000),
+                "evMinCurrent": round(car.min_a),
+                "evMaxCurrent": round(car.max_a),
+                "evMaxVoltage": 400,
+            },
+        }
+        said = {"evseId": transaction.connector, "chargingNeeds": needs}
+        return [started, Message("NotifyEVChargingNeeds", lambda: said)]
+
+    def sample(self, transaction: Transaction) -> Message:
+        return self._event("Updated", transaction, {})
+
+    def stop(self, transaction: Transaction) -> Message:
+        return self._event("Ended", transaction, {})
+
+    def answer(self, action: str, asked: Payload) -> Payload:
+        own = self._own
+        match action:
+            case "SetChargingProfile":
+                body = asked["chargingProfile"]
+                profile = Stored.of(asked["evseId"], body["id"], body, body["chargingSchedule"][0])
+                return {"status": "Accepted" if own.store(profile) else "Rejected"}
+            case "ClearChargingProfile":
+                purpose = asked.get("chargingProfileCriteria", {}).get("chargingProfilePurpose", "")
+                ids = [
+                    p.profile_id
+                    for p in own.profiles
+                    if p.profile_id == asked.get("chargingProfileId") or purpose.endswith(p.purpose)
+                ]
+                return {"status": own.clear(ids)}
+            case "GetCompositeSchedule":
+                span = {"evseId": asked["evseId"], "duration": 1, "scheduleStart": stamp(own.now_s)}
+                schedule = own.composite(asked["evseId"], asked["chargingRateUnit"]) | span
+                return {"status": "Accepted", "schedule": schedule}
+            case "GetVariables":
+                return {"getVariableResult": [self._get(item) for item in asked["getVariableData"]]}
+            case "SetVariables":
+                return {"setVariableResult": [self._set(item) for item in asked["setVariableData"]]}
+        raise NotImplementedError(action)
+
+    def _get(self, item: Payload) -> Payload:
+        faults = self._own.faults
+        units = {"RateUnit": faults.only_unit or "A,W"} if faults.tells_unit else {}
+        if value := (self._own.settings | units).get(item["variable"]["name"]):
+            return item | {"attributeStatus": "Accepted", "attributeValue": value}
+        return item | {"attributeStatus": "UnknownVariable"}
+
+    def _set(self, item: Payload) -> Payload:
+        self._own.settings[item["variable"]["name"]] = item.pop("attributeValue")
+        return item | {"attributeStatus": "Accepted"}
+
+    def _event(self, kind: str, transaction: Transaction, more: Payload) -> Message:
+        (reason, context), now = _EVENTS[kind], stamp(self._own.now_s)
+        values: list[Payload] = [
+            {"measurand": measurand, "value": round(value, 3), "unitOfMeasure": {"unit": unit}}
+            | {"context": context}
+            | ({"phase": phase} if phase else {})
+            for measurand, value, unit, phase in self._own.readings(transaction)
+        ]
+        values += _BROKEN * self._own.faults.broken_samples
+        said = more | {
+            "eventType": kind,
+            "timestamp": now,
+            "triggerReason": reason,
+            "seqNo": transaction.events,
+            "transactionInfo": {"transactionId": transaction.name},
+            "meterValue": [{"timestamp": now, "sampledValue": values}],
+        }
+        transaction.events += 1
+        return Message("TransactionEvent", lambda: said)

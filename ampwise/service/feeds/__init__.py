@@ -1,0 +1,1 @@
+"""Sources of market prices. Each hands its prices to `actions.add_prices`."""

@@ -1,0 +1,1 @@
+"""Sources of meter readings. Each makes a `Reading`, and hands it to `actions.add_reading`."""

@@ -1,0 +1,186 @@
+"""The site's chargers: who is connected, and when an update is due. It lives on one event loop."""
+
+import asyncio
+import logging
+from contextlib import suppress
+
+from ampwise.service.ocpp.control_loop import ControlLoop
+from ampwise.service.ocpp.handler import ChargerHandler
+from ampwise.service.ocpp.messages import NoReplyError, Remote
+from ampwise.service.ocpp.record_store import RecordStore
+from ampwise.service.ocpp.sending import ProfileSender
+from ampwise.service.ocpp.station import Station
+from ampwise.service.ocpp.status import alerts_of, state_of
+from ampwise.service.site.live import LiveSite
+
+logger = logging.getLogger(__name__)
+
+_TICK_S = 1
+_UPDATE_GAP_S = 0.1  # a flapping charger must not keep the planner busy
+_BOOT_WAIT_S = 2  # a charger that only reconnects may say nothing
+_REFUSED_RETRY_S = 600
+_SILENT_HEARTBEATS = 3
+_NOTICE_S = 3600
+_MAX_REFUSED = 50
+
+
+class CentralSystem:
+    def __init__(self, live: LiveSite) -> None:
+        self.live, self.clock, self.settings = live, live.clock, live.config.ocpp
+        self.records = RecordStore(live)
+        self.stations = self.records.stations
+        self._sender = ProfileSender(self.settings, self.clock, self.records.store)
+        self.control_loop = ControlLoop(
+            live, list(self.stations.values()), self.records, self._sender
+        )
+        tags = self.settings.id_tags
+        self._tags = None if tags is None else {tag.casefold() for tag in tags}
+        self._refused: dict[str, tuple[str, float]] = {}
+        self._warnings: dict[str, tuple[str, float]] = {}
+        self._setups: dict[str, asyncio.Task[None]] = {}
+        self._wanted = asyncio.Event()
+        live.connections = {c.station_id: state_of(c) for c in self.control_loop.connectors}
+
+    @property
+    def refused(self) -> dict[str, str]:
+        """Why each was refused, in the last hour."""
+        return _recent(self._refused, self.clock())
+
+    def refuse(self, name: str, reason: str) -> None:
+        self._refused.pop(name, None)
+        self._refused[name] = reason, self.clock()
+        if len(self._refused) > _MAX_REFUSED:
+            del self._refused[next(iter(self._refused))]
+
+    def connect(self, station: Station, remote: Remote) -> ChargerHandler:
+        if station.remote is not None:  # a half-open socket from before
+            station.remote.close()
+        self._refused.pop(station.name, None)
+        self._stop_setup(station)
+        station.remote, station.ready, station.refuses = remote, False, False
+        station.heard_s, station.retry_s = self.clock(), self.clock() + _BOOT_WAIT_S
+        return ChargerHandler(station, self.settings, self._tags, self.clock)
+
+    def disconnect(self, station: Station, remote: Remote) -> None:
+        if station.remote is remote:
+            self._stop_setup(station)
+            station.remote, station.ready = None, False
+            self.wake()
+
+    async def before_reply(self, handler: ChargerHandler) -> bool:
+        """Whether the message may be acknowledged. If not, the charger will send it again."""
+        station = handler.station
+        station.heard_s, station.unsaved = self.clock(), True
+        if handler.booted:
+            self._stop_setup(station)
+        if handler.booted or not station.refuses:
+            station.retry_s = 0.0
+        if handler.warning:
+            self._warnings[station.name] = f"{station.name} {handler.warning}", self.clock()
+        if handler.must_replan:
+            self.wake()
+        must_store, booted = handler.must_store, handler.booted
+        handler.must_store = handler.must_replan = handler.booted = False
+        handler.warning = None
+        self._set_up_if_due(station)
+        return not must_store or await self.records.store() or booted
+
+    def wake(self) -> None:
+        self._wanted.set()
+
+    async def run(self) -> None:
+        """An update every step, and at once after a plug-in or any other change."""
+        loop = asyncio.get_running_loop()
+
+        def wake_from_any_thread() -> None:
+            loop.call_soon_threadsafe(self.wake)
+
+        self.live.on_change.append(wake_from_any_thread)
+        try:
+            while True:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_TICK_S):
+                        await self._wanted.wait()
+                waited_s = self.clock() - self.control_loop.planned_s
+                try:
+                    if self._wanted.is_set() or not 0 <= waited_s < self.live.controller.step_s:
+                        self._wanted.clear()
+                        await self.control_loop.update()
+                    await self._check_stations()
+                except Exception:
+                    logger.exception("an update failed")  # limits run out into the defaults
+                    await asyncio.sleep(_TICK_S)
+                await asyncio.sleep(_UPDATE_GAP_S)
+        finally:
+            self.live.on_change.remove(wake_from_any_thread)
+
+    async def settle(self) -> None:
+        """In place of `run`, for a caller that moves the clock: all that is due now."""
+        await self._check_stations()
+        while self._setups:
+            await asyncio.wait(list(self._setups.values()))
+        await self.control_loop.update()
+        await self._check_stations()
+
+    async def _check_stations(self) -> None:
+        now_s, connectors = self.clock(), self.control_loop.connectors
+        for station in self.stations.values():
+            silent_s = now_s - station.heard_s
+            if station.remote and silent_s > _SILENT_HEARTBEATS * self.settings.heartbeat_seconds:
+                station.remote.close()
+            self._set_up_if_due(station)
+        self.live.connections = {c.station_id: state_of(c) for c in connectors}
+        if not self.live.config.service.shadow:
+            steered = [c for c in connectors if c.held.session and c.obeys]
+            self.live.in_force_a = {c.station_id: c.pilot_a(now_s) for c in steered}
+        alerts = alerts_of(connectors, self.refused)
+        alerts |= {f"(said) {n}": text for n, text in _recent(self._warnings, now_s).items()}
+        if not self.live.config.service.shadow and (
+            rows := self.control_loop.reserved().overloaded()
+        ):
+            alerts["(wiring)"] = (
+                f"Chargers that are out of control could overload "
+                f"{self.live.site.limits[rows[0]].name}. Connect them, or switch them off."
+            )
+        await asyncio.to_thread(self._publish, alerts, now_s)
+
+    def _publish(self, alerts: dict[str, str], now_s: float) -> None:
+        with self.live.lock:
+            self.live.alerts.set_all("charger", alerts, now_s)
+
+    def _set_up_if_due(self, station: Station) -> None:
+        is_due = not station.ready and self.clock() >= station.retry_s
+        if station.remote and is_due and station.name not in self._setups:
+            self._setups[station.name] = asyncio.create_task(self._set_up(station, station.remote))
+
+    def _stop_setup(self, station: Station) -> None:
+        if task := self._setups.pop(station.name, None):
+            task.cancel()
+
+    async def _set_up(self, station: Station, remote: Remote) -> None:
+        """A task of its own, since the charger may want an answer before it gives one."""
+        try:
+            if self.live.config.service.shadow:
+                await self._sender.ask_for_readings(remote)
+                station.ready = True
+            else:
+                station.ready = await self._sender.set_up(
+                    station, remote, self.control_loop.defaults_a
+                )
+            station.refuses = not station.ready
+            station.rebooted &= station.refuses
+            station.retry_s = self.clock() + _REFUSED_RETRY_S * station.refuses
+            self.wake()
+        except NoReplyError:
+            pass  # tried again, until the connection is given up
+        except Exception:
+            logger.exception("could not set up %s", station.name)
+            station.refuses, station.retry_s = True, self.clock() + _REFUSED_RETRY_S
+        finally:
+            station.unsaved = True
+            if self._setups.get(station.name) is asyncio.current_task():
+                del self._setups[station.name]
+
+
+def _recent(notices: dict[str, tuple[str, float]], now_s: float) -> dict[str, str]:
+    return {name: text for name, (text, time_s) in notices.items() if now_s - time_s < _NOTICE_S}

@@ -1,0 +1,223 @@
+"""One update: plan, confirm every decrease, write down every increase, and only then send it.
+
+After each single message the ceilings of all connectors fit the wiring together, so the
+process may die at any line.
+"""
+
+import asyncio
+import math
+from collections.abc import Awaitable, Callable, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
+
+from ampwise.service.ocpp import snapshots
+from ampwise.service.ocpp.handler import end_if_vacated
+from ampwise.service.ocpp.messages import NoReplyError
+from ampwise.service.ocpp.record_store import RecordStore
+from ampwise.service.ocpp.records import Session
+from ampwise.service.ocpp.sending import ProfileSender
+from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.targets import fit_targets, highest_that_fits, phases_of
+from ampwise.service.site.live import LiveSite
+from controller.snapshot import Snapshot
+from controller.worst_case import Corners, ReservedCurrents
+
+_RENEW_STEPS = 1.5
+
+
+@dataclass(frozen=True, slots=True)
+class _Target:
+    """A limit for one car. If that has left meanwhile, the next must not get it."""
+
+    limit_a: float
+    session: Session | None
+
+
+class ControlLoop:
+    def __init__(
+        self,
+        live: LiveSite,
+        stations: Sequence[Station],
+        records: RecordStore,
+        sender: ProfileSender,
+    ) -> None:
+        self._live, self._stations, self._records, self._sender = live, stations, records, sender
+        self._clock, self._settings = live.clock, live.config.ocpp
+        self._corners = Corners(live.site)
+        self._step_s = live.controller.step_s
+        self.connectors = sorted((c for s in stations for c in s.connectors), key=lambda c: c.index)
+        self.planned_s = live.state.timeline.site_s or self._clock()
+        self.defaults_a = self._rounded(live.safe_pilots_a())
+
+    def reserved(self) -> ReservedCurrents:
+        """All that may be drawn from now on."""
+        now_s, everyone = self._clock(), self.connectors
+        floors_a, ceilings_a = (
+            [c.floor_a() for c in everyone],
+            [c.ceiling_a(now_s) for c in everyone],
+        )
+        return ReservedCurrents(
+            self._corners, floors_a, ceilings_a, [phases_of(c) for c in everyone]
+        )
+
+    async def update(self) -> None:
+        stuck: set[Connector] = set()
+        for _ in range(2):
+            targets = await self._plan(stuck)
+            if self._live.config.service.shadow:
+                return
+            everyone = [c for c in self.connectors if c.station.ready and c not in stuck]
+            done = await asyncio.gather(*(self._lower(c, targets.get(c)) for c in everyone))
+            if all(done):
+                await self._raise(targets)
+                return
+            # The plan counted on room that was not given up.
+            stuck |= {c for c, is_done in zip(everyone, done, strict=True) if not is_done}
+
+    async def _plan(self, stuck: set[Connector]) -> dict[Connector, _Target]:
+        live, max_pause_s = self._live, self._settings.max_pause_minutes * 60
+        now_s = self._clock()
+        elapsed_s, self.planned_s = now_s - self.planned_s, now_s
+        cars, steered = [], {}
+        for connector in self.connectors:
+            end_if_vacated(connector, now_s)
+            if car := snapshots.car_of(connector, now_s, elapsed_s, max_pause_s):
+                cars.append(car)
+                session = connector.held.session
+                is_steered = connector.obeys or live.config.service.shadow
+                if session and session.allowed and is_steered and connector not in stuck:
+                    steered[connector] = session
+        reserved_a = snapshots.reserved_a(self.connectors, steered, self.defaults_a, now_s)
+        ended = [(s, session) for s in self._stations for session in s.record.unlogged]
+        unseen = [snapshots.ended(*p) for p in ended if p[1].station_id in live.site.index_of]
+        snapshot = Snapshot(
+            datetime.fromtimestamp(now_s, UTC),
+            cars,
+            [end for _, end in unseen],
+            reserved_a={} if live.config.service.shadow else reserved_a,
+        )
+        self._records.queue()  # so that the readings are stored with the step that counted them
+        answer = await asyncio.to_thread(live.step, snapshot, unseen)
+        if answer.stored:
+            self._records.mark_logged(ended)
+        self.defaults_a = self._rounded({s: p.safe_a or 0.0 for s, p in answer.pilots.items()})
+
+        wanted_a = {c: answer.pilots[c.station_id].planned_a for c in steered}
+        awake = {c for c in steered if snapshots.must_stay_awake(c, now_s, max_pause_s)}
+        limits_a = fit_targets(
+            self._corners, self.connectors, wanted_a, reserved_a, self.defaults_a, awake, now_s
+        )
+        targets = {c: _Target(limit_a, steered[c]) for c, limit_a in limits_a.items()}
+        for connector in self.connectors:
+            if (refused := connector.held.session) and not refused.allowed:
+                targets[connector] = _Target(0.0, refused)
+        return targets
+
+    async def _lower(self, connector: Connector, target: _Target | None) -> bool:
+        """Send all that takes no more room. Tells whether it was all confirmed."""
+        held, sender = connector.held, self._sender
+        default_a = self.defaults_a[connector.station_id]
+        if (held.default_a or 0) > default_a and not await _sent(
+            connector, lambda: sender.default(connector, default_a)
+        ):
+            return False
+        if held.session is None:
+            if connector.resend and held.sent_limits:
+                return await _sent(connector, lambda: sender.withdraw(connector))
+        elif target and target.limit_a <= connector.room_a(self._clock()):
+            if not self._is_due(connector, target):
+                return True
+            until_s = self._until_s()
+            sender.note_limit(connector, target.limit_a, until_s)
+            # A renewal keeps room for longer, which a restart must know too.
+            if target.limit_a > default_a and not await self._records.store():
+                return False
+            if not await _sent(connector, lambda: sender.limit(connector, target.limit_a, until_s)):
+                return False
+            connector.surging = False
+        return True
+
+    async def _raise(self, targets: dict[Connector, _Target]) -> None:
+        reserved, now_s, until_s = self.reserved(), self._clock(), self._until_s()
+        defaults, limits = [], []
+        for connector in self.connectors:
+            held, default_a = connector.held, self.defaults_a[connector.station_id]
+            is_low = connector.station.ready and (held.default_a or 0) < default_a
+            may_rise = is_low and not connector.would_surge(now_s)
+            if may_rise and reserved.take(connector.index, default_a, default_a):
+                held.unconfirmed_default_a, connector.station.unsaved = default_a, True
+                defaults.append(connector)
+        for connector, target in targets.items():
+            pilot_a, most_a = connector.pilot_a(now_s), connector.charger.pilots.max_a
+            if target.limit_a <= pilot_a or not self._is_due(connector, target):
+                continue
+            if connector.would_surge(now_s):
+                if not reserved.take(connector.index, most_a):
+                    continue
+                connector.surging = True
+                self._sender.note_limit(connector, most_a, until_s)
+            if (limit_a := highest_that_fits(reserved, connector, target.limit_a)) > pilot_a:
+                self._sender.note_limit(connector, limit_a, until_s)
+                limits.append((connector, limit_a))
+        if not (defaults or limits):
+            return
+        if not await self._records.store():  # only what a restart would assume anyway may go out
+            limits = [(c, a) for c, a in limits if a <= (c.held.default_a or 0) and not c.surging]
+            defaults = []
+        await asyncio.gather(*(self._send_default(c) for c in defaults))
+        # A car that was on its default has risen with it, perhaps past its target.
+        await asyncio.gather(*(self._lower(c, targets.get(c)) for c in defaults))
+        await asyncio.gather(*(self._send_limit(c, targets[c], a, until_s) for c, a in limits))
+
+    async def _send_default(self, connector: Connector) -> bool:
+        limit_a = connector.held.unconfirmed_default_a
+        return await _sent(connector, lambda: self._sender.default(connector, limit_a))
+
+    async def _send_limit(
+        self, connector: Connector, target: _Target, limit_a: float, until_s: float
+    ) -> None:
+        async def send() -> bool:
+            limit = partial(self._sender.limit, connector, limit_a, until_s)
+            return connector.held.session is target.session and await _sent(connector, limit)
+
+        if await send() and connector.surging:  # only a second limit ends a surge
+            self._sender.note_limit(connector, connector.charger.pilots.max_a, until_s)
+            connector.surging &= not await send()
+
+    def _is_due(self, connector: Connector, target: _Target) -> bool:
+        """Chargers write each profile to flash, so only changes and needed renewals are sent."""
+        held, now_s = connector.held, self._clock()
+        if held.session is not target.session or not connector.station.ready:
+            return False
+        if connector.resend or connector.surging or target.limit_a != connector.pilot_a(now_s):
+            return True
+        if any(o.limit_a > target.limit_a and o.surely_over_s > now_s for o in held.sent_limits):
+            return True  # one that was never answered may be in force
+        if held.confirmed is None or target.limit_a == held.default_a:
+            return False
+        until_s = held.confirmed.until_s
+        return until_s - now_s <= _RENEW_STEPS * self._step_s and self._until_s() > until_s
+
+    def _until_s(self) -> float:
+        """No limit runs into a cap that the plan has not yet had to meet."""
+        now_s = self._clock()
+        length_s = max(self._settings.limit_minutes * 60, 3 * self._step_s)
+        starts_s = [cap.start.timestamp() for cap in self._live.inputs.caps]
+        ahead_s = [start_s for start_s in starts_s if start_s >= now_s + self._step_s]
+        return math.floor(min([now_s + length_s, *ahead_s]))
+
+    def _rounded(self, safe_a: dict[str, float]) -> dict[str, float]:
+        return {c.station_id: c.allowed_a(safe_a[c.station_id]) for c in self.connectors}
+
+
+async def _sent(connector: Connector, send: Callable[[], Awaitable[bool]]) -> bool:
+    station, remote = connector.station, connector.station.remote
+    try:
+        return await send()
+    except NoReplyError:
+        if station.remote is remote:
+            station.ready = False
+        return False
+    finally:
+        station.unsaved = True

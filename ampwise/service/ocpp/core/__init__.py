@@ -1,1 +1,0 @@
-"""The safety rules and the books, in no protocol version's words."""

@@ -1,0 +1,69 @@
+"""The chargers' records in the site's store, one document each."""
+
+import asyncio
+from collections.abc import Sequence
+
+from ampwise.service.errors import StorageError
+from ampwise.service.ocpp.records import ChargerRecord, Session
+from ampwise.service.ocpp.snapshots import session_id
+from ampwise.service.ocpp.station import Station
+from ampwise.service.site.live import LiveSite
+from ampwise.service.store.documents import as_document, load_document
+
+_LOGGED_PER_CONNECTOR = 4
+
+
+class RecordStore:
+    def __init__(self, live: LiveSite) -> None:
+        self._live = live
+        self.stations = {
+            name: Station(name, section, self._load(name), live.site)
+            for name, section in live.config.ocpp.all_chargers(live.site.index_of).items()
+        }
+        self._turn = asyncio.Lock()
+        self._begun = self._stored = 0
+
+    def queue(self) -> None:
+        """For the next commit, whoever makes it."""
+        overrides, erased = self._live.state.overrides, False
+        for station in self.stations.values():
+            for connector in station.connectors if overrides else ():
+                if (session := connector.held.session) and session.driver_id:
+                    override = overrides.get(session_id(station, session))
+                    if override and override.anonymous:  # the driver has been erased
+                        session.driver_id, station.unsaved, erased = None, True, True
+            if station.unsaved:
+                self._live.store.put(f"ocpp/{station.name}", as_document(station.record))
+                station.unsaved = False
+        if erased:
+            self._live.store.scrub_after_commit()
+
+    async def store(self) -> bool:
+        """Whether all that is known now is on disk. Callers that wait together share a commit."""
+        needed = self._begun + 1
+        await asyncio.sleep(0)  # lets those that were started together join in
+        async with self._turn:
+            if self._stored < needed:
+                self._begun += 1
+                self.queue()
+                if await asyncio.to_thread(self._commit):
+                    self._stored = self._begun
+            return self._stored >= needed
+
+    def mark_logged(self, ended: Sequence[tuple[Station, Session]]) -> None:
+        for station, session in ended:
+            record, session.driver_id = station.record, None
+            record.unlogged = [other for other in record.unlogged if other is not session]
+            kept = _LOGGED_PER_CONNECTOR * len(station.connectors)
+            record.logged, station.unsaved = [*record.logged, session][-kept:], True
+
+    def _load(self, name: str) -> ChargerRecord:
+        return load_document(self._live.store, f"ocpp/{name}", ChargerRecord)
+
+    def _commit(self) -> bool:
+        with self._live.lock:  # never half of a step
+            try:
+                self._live.store.commit()
+            except StorageError:
+                return False  # the next step raises the alert
+        return True

@@ -1,0 +1,90 @@
+"""What is known of each charger. `ChargerRecord` is the part that outlives the process."""
+
+from dataclasses import dataclass, field
+from typing import Annotated
+
+from ampwise.service.store.database import FORMAT
+from ampwise.service.store.documents import key
+from siteconfig.ocpp import Purpose, Unit
+
+
+@dataclass(frozen=True, slots=True)
+class Dialect:
+    """The shape of profile that a charger takes."""
+
+    unit: Annotated[Unit, key("unit")] = "A"
+    purpose: Annotated[Purpose, key("purpose")] = "transaction"
+    stack_level: Annotated[int, key("stack_level")] = 0
+    relative: Annotated[bool, key("relative")] = False
+
+
+@dataclass(frozen=True, slots=True)
+class SentLimit:
+    """A limit that was sent. It ends at `until_s`, and by `surely_over_s` on any clock."""
+
+    limit_a: Annotated[float, key("limit_a")]
+    until_s: Annotated[float, key("until_s")]
+    surely_over_s: Annotated[float, key("surely_over_s")]
+    purpose: Annotated[Purpose, key("purpose")]
+
+
+@dataclass(slots=True)
+class Session:
+    """One transaction. `draw_a` is the latest live reading, taken under `draw_pilot_a`."""
+
+    transaction_id: Annotated[str, key("transaction_id")]
+    station_id: Annotated[str, key("station_id")]
+    started_s: Annotated[float, key("started_s")]
+    start_kwh: Annotated[float | None, key("start_kwh")]
+    driver_id: Annotated[str | None, key("driver_id")] = None
+    allowed: Annotated[bool, key("allowed")] = True
+    ended_s: Annotated[float | None, key("ended_s")] = None
+    stop_mark: Annotated[str | None, key("stop_mark")] = None  # tells a repeat with no id
+    vacated_s: Annotated[float | None, key("vacated_s")] = None
+    stated_departure_s: Annotated[float | None, key("stated_departure_s")] = None
+    stated_energy_kwh: Annotated[float | None, key("stated_energy_kwh")] = None
+    energy_kwh: Annotated[float, key("energy_kwh")] = 0.0
+    integrated_kwh: Annotated[float, key("integrated_kwh")] = 0.0
+    shown_kwh: Annotated[float, key("shown_kwh")] = 0.0  # to the controller; may be estimated
+    shown_s: Annotated[float | None, key("shown_s")] = None  # the time that it holds for
+    sampled_s: Annotated[float | None, key("sampled_s")] = None
+    interval_s: Annotated[float | None, key("interval_s")] = None
+    power_kw: Annotated[float | None, key("power_kw")] = None
+    draw_a: Annotated[float | None, key("draw_a")] = None
+    draw_pilot_a: Annotated[float, key("draw_pilot_a")] = 0.0
+    phases: Annotated[int | None, key("phases")] = None
+    min_pilot_a: Annotated[float | None, key("min_pilot_a")] = None
+    lowest_working_a: Annotated[float | None, key("lowest_working_a")] = None
+    paused_s: Annotated[float | None, key("paused_s")] = None
+    resumed_s: Annotated[float | None, key("resumed_s")] = None  # until it draws again
+    resumed_kwh: Annotated[float, key("resumed_kwh")] = 0.0
+    was_drawing: Annotated[bool, key("was_drawing")] = False
+    sleepy: Annotated[bool, key("sleepy")] = False
+
+
+@dataclass(slots=True)
+class ConnectorRecord:
+    """All that a connector may be acting on: its default, if it has one, and limits above that."""
+
+    default_a: Annotated[float | None, key("default_a")] = None
+    unconfirmed_default_a: Annotated[float, key("unconfirmed_default_a")] = 0.0
+    sent_limits: Annotated[list[SentLimit], key("offers")] = field(default_factory=list)
+    confirmed: Annotated[SentLimit | None, key("confirmed")] = None
+    session: Annotated[Session | None, key("session")] = None
+
+
+@dataclass(slots=True)
+class ChargerRecord:
+    """`unlogged` sessions have ended and wait for a step; `logged` are kept to tell repeats."""
+
+    format: Annotated[int, key("format")] = FORMAT
+    firmware: Annotated[str | None, key("firmware")] = None
+    dialect: Annotated[Dialect | None, key("dialect")] = None
+    proven: Annotated[bool, key("proven")] = False  # the dialect has carried a limit
+    cleared: Annotated[bool, key("swept")] = False  # of other systems' profiles
+    quirks: Annotated[set[str], key("quirks")] = field(default_factory=set)
+    connectors: Annotated[dict[str, ConnectorRecord], key("connectors")] = field(
+        default_factory=dict
+    )
+    unlogged: Annotated[list[Session], key("unbooked")] = field(default_factory=list)
+    logged: Annotated[list[Session], key("booked")] = field(default_factory=list)

@@ -1,0 +1,96 @@
+"""The chargers as the controller sees them."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from datetime import UTC, datetime
+
+from ampwise.service.ocpp.metering import is_fresh, is_overdue
+from ampwise.service.ocpp.quirks import note_limit
+from ampwise.service.ocpp.records import Session
+from ampwise.service.ocpp.station import Connector, Station
+from controller.snapshot import Car, Departure
+
+_CLEAR_GAP_A = 1.0
+
+
+def session_id(station: Station, session: Session) -> str:
+    return f"{station.name}:{session.transaction_id}"
+
+
+def must_stay_awake(connector: Connector, now_s: float, max_pause_s: float) -> bool:
+    session = connector.held.session
+    if session is None or not session.allowed:
+        return False
+    if session.sleepy or not max_pause_s or connector.station.has("surges_on_resume"):
+        return True
+    return session.paused_s is not None and now_s - session.paused_s >= max_pause_s
+
+
+def car_of(connector: Connector, now_s: float, elapsed_s: float, max_pause_s: float) -> Car | None:
+    if (session := connector.held.session) is None:
+        return None
+    pilot_a, fresh = connector.pilot_a(now_s), is_fresh(connector, session, now_s)
+    note_limit(session, pilot_a, now_s)  # a default or an expiry may have changed it
+    draw_a = session.draw_a if fresh else None
+    if fresh:
+        session.shown_kwh, session.shown_s = session.energy_kwh, session.sampled_s
+    # With no estimate, the energy of an outage would arrive in one step, and pass for a peak.
+    if not fresh or is_overdue(session, now_s):
+        since_s = session.shown_s or max(session.started_s, now_s - elapsed_s)
+        more_kwh = _likely_kwh(connector, session, min(since_s, now_s), now_s)
+        session.shown_kwh = max(session.energy_kwh, session.shown_kwh + more_kwh)
+        session.shown_s = now_s
+    return Car(
+        session_id(connector.station, session),
+        session.station_id,
+        _time(session.started_s),
+        session.shown_kwh,
+        pilot_a if draw_a is None else session.draw_pilot_a,
+        draw_a,
+        session.phases,
+        session.driver_id,
+        _time(session.stated_departure_s) if session.stated_departure_s else None,
+        session.stated_energy_kwh,
+        min_pilot_a=session.min_pilot_a,
+        keep_awake=must_stay_awake(connector, now_s, max_pause_s),
+    )
+
+
+def ended(station: Station, session: Session) -> tuple[Car, Departure]:
+    name = session_id(station, session)
+    car = Car(name, session.station_id, _time(session.started_s), driver_id=session.driver_id)
+    return car, Departure(name, _time(session.ended_s or session.started_s), session.energy_kwh)
+
+
+def reserved_a(
+    connectors: Sequence[Connector],
+    steered: Collection[Connector],
+    defaults_a: Mapping[str, float],
+    now_s: float,
+) -> dict[str, float]:
+    """What the controller must leave free for each connector that it does not steer."""
+    reserved = {}
+    for connector in connectors:
+        if connector not in steered:
+            # An empty connector's last limit is withdrawn before anything rises.
+            is_clear = connector.obeys and connector.held.session is None
+            most_a = connector.floor_a() if is_clear else connector.ceiling_a(now_s)
+            reserved[connector.station_id] = max(most_a, defaults_a[connector.station_id])
+    return reserved
+
+
+def _likely_kwh(connector: Connector, session: Session, from_s: float, to_s: float) -> float:
+    """Its pilot, or its last draw if that was clearly less. The limit may run out on the way."""
+    most_a, confirmed = math.inf, connector.held.confirmed
+    if session.draw_a is not None and session.draw_a < session.draw_pilot_a - _CLEAR_GAP_A:
+        most_a = session.draw_a
+    turn_s = min(max(confirmed.until_s, from_s), to_s) if confirmed else from_s
+    amp_seconds = sum(
+        min(connector.pilot_a(start_s), most_a) * (end_s - start_s)
+        for start_s, end_s in ((from_s, turn_s), (turn_s, to_s))
+    )
+    return amp_seconds * connector.charger.kw_per_amp(session.phases) / 3600
+
+
+def _time(time_s: float) -> datetime:
+    return datetime.fromtimestamp(time_s, UTC)

@@ -1,0 +1,177 @@
+"""OCPP 1.6J: what a charger sends, and what it is asked."""
+
+import hashlib
+
+from ampwise.service.ocpp.handler import ChargerHandler
+from ampwise.service.ocpp.link import Action, Link, Version
+from ampwise.service.ocpp.messages import (
+    MEASURANDS,
+    Payload,
+    Profile,
+    Sample,
+    amount,
+    first_limit,
+    read_samples,
+    schedule_of,
+    seconds,
+    stamp,
+    units_in,
+)
+from ampwise.service.ocpp.records import Session
+from siteconfig.ocpp import Unit
+
+_HIGHEST_ID = 2**31 - 1
+_UNIT_KEY = "ChargingScheduleAllowedChargingRateUnit"
+_PURPOSES = {
+    "transaction": "TxProfile",
+    "default": "TxDefaultProfile",
+    "station": "ChargePointMaxProfile",
+}
+
+
+def _boot(handler: ChargerHandler, said: Payload) -> Payload:
+    keys = "chargePointVendor", "chargePointModel", "firmwareVersion"
+    handler.boot(" ".join(said[key] for key in keys if key in said))
+    return {
+        "status": "Accepted",
+        "currentTime": stamp(handler.clock()),
+        "interval": handler.heartbeat_s,
+    }
+
+
+def _status(handler: ChargerHandler, said: Payload) -> Payload:
+    handler.status(said["connectorId"], said["status"] == "Available", said["status"] == "Faulted")
+    return {}
+
+
+def _start(handler: ChargerHandler, said: Payload) -> Payload:
+    facts = said["connectorId"], said["timestamp"], said["meterStart"]
+    number = _transaction_id(handler, *facts)
+    session = handler.start(facts[0], str(number), seconds(facts[1]), amount(facts[2], 1e-3))
+    if session is not None:
+        handler.identify(session, said["idTag"])
+    return {"transactionId": number} | _tag_info(
+        session is not None and handler.allows(said["idTag"])
+    )
+
+
+def _meter_values(handler: ChargerHandler, said: Payload) -> Payload:
+    number, samples = said.get("transactionId", 0), _samples(said["meterValue"])
+    session = handler.find(str(number)) if number > 0 else handler.on_connector(said["connectorId"])
+    is_free = said["connectorId"] and not handler.on_connector(said["connectorId"])
+    if session is None and 0 < number <= _HIGHEST_ID and samples and is_free:
+        # It began under another system.
+        session = handler.start(said["connectorId"], str(number), samples[0].time_s, None)
+    handler.meter(session, samples)
+    return {}
+
+
+def _stop(handler: ChargerHandler, said: Payload) -> Payload:
+    time_s, register_kwh = seconds(said["timestamp"]), amount(said["meterStop"], 1e-3)
+    samples = _samples(said.get("transactionData", []))
+    session = handler.find(str(said["transactionId"]))
+    if session is None and said["transactionId"] <= 0:  # it began offline, and never got its id
+        session = handler.match_stop(time_s, register_kwh or 0.0, said.get("idTag"))
+    if session := session or _never_started(handler, said, samples):
+        handler.meter(session, samples)
+        handler.stop(session, time_s, register_kwh)
+    else:
+        handler.warning = "stopped a transaction whose start never came, so it is not recorded."
+    return _tag_info(handler.allows(said["idTag"])) if "idTag" in said else {}
+
+
+def _never_started(handler: ChargerHandler, said: Payload, samples: list[Sample]) -> Session | None:
+    """A stop's own readings can stand in for the start, if there is no doubt about the place."""
+    first = next((sample for sample in samples if sample.register_kwh is not None), None)
+    if first is None or len(handler.station.connectors) > 1 or handler.on_connector(1):
+        return None
+    number = _transaction_id(handler, said["timestamp"], said["meterStop"])
+    session = handler.start(1, str(number), first.time_s, first.register_kwh)
+    if session is not None and "idTag" in said:
+        handler.identify(session, said["idTag"])
+    return session
+
+
+def _transaction_id(handler: ChargerHandler, *facts: object) -> int:
+    """From the message itself, so that a repeat gets the same one even after a crash."""
+    digest = hashlib.sha256(repr((handler.station.name, facts)).encode()).digest()
+    return int.from_bytes(digest[:8]) % _HIGHEST_ID + 1
+
+
+def _samples(entries: list[Payload]) -> list[Sample]:
+    return read_samples(entries, _value)
+
+
+def _value(value: Payload) -> tuple[float | None, str | None]:
+    is_raw = value.get("format", "Raw") == "Raw"  # signed data is hex, which may be all digits
+    return amount(value["value"]) if is_raw else None, value.get("unit")
+
+
+def _tag_info(allowed: bool) -> Payload:
+    return {"idTagInfo": {"status": "Accepted" if allowed else "Invalid"}}
+
+
+HANDLERS: dict[str, Action] = {
+    "BootNotification": _boot,
+    "Heartbeat": lambda handler, _: {"currentTime": stamp(handler.clock())},
+    "StatusNotification": _status,
+    "Authorize": lambda handler, said: _tag_info(handler.allows(said["idTag"])),
+    "StartTransaction": _start,
+    "MeterValues": _meter_values,
+    "StopTransaction": _stop,
+    "DataTransfer": lambda *_: {"status": "UnknownVendorId"},
+    "DiagnosticsStatusNotification": lambda *_: {},
+    "FirmwareStatusNotification": lambda *_: {},
+    "SecurityEventNotification": lambda *_: {},
+}
+
+
+class Remote16:
+    version = "1.6"
+
+    def __init__(self, link: Link) -> None:
+        self.link = link
+
+    async def configure(self, meter_s: int, heartbeat_s: int) -> list[Unit]:
+        wanted = {
+            "MeterValueSampleInterval": str(meter_s),
+            "MeterValuesSampledData": MEASURANDS,
+            "HeartbeatInterval": str(heartbeat_s),
+        }
+        reply = await self.link.call("GetConfiguration", {"key": [_UNIT_KEY, *wanted]}) or {}
+        known = {item["key"]: item.get("value", "") for item in reply.get("configurationKey", [])}
+        for key, value in wanted.items():
+            if known.get(key) != value:
+                await self.link.call("ChangeConfiguration", {"key": key, "value": value})
+        return units_in(known.get(_UNIT_KEY, ""))
+
+    async def set_profile(self, profile: Profile) -> bool:
+        body = {
+            "chargingProfileId": profile.profile_id,
+            "stackLevel": profile.dialect.stack_level,
+            "chargingProfilePurpose": _PURPOSES[profile.dialect.purpose],
+            "chargingProfileKind": "Relative" if profile.dialect.relative else "Absolute",
+            "chargingSchedule": schedule_of(profile),
+        }
+        if profile.transaction_id is not None and profile.transaction_id.isdecimal():
+            body["transactionId"] = int(profile.transaction_id)
+        request = {"connectorId": profile.connector, "csChargingProfiles": body}
+        reply = await self.link.call("SetChargingProfile", request)
+        return reply is not None and reply["status"] == "Accepted"
+
+    async def clear_profile(self, profile_id: int | None) -> bool:
+        request = {} if profile_id is None else {"id": profile_id}
+        return await self.link.call("ClearChargingProfile", request) is not None
+
+    async def offered(self, connector: int, unit: Unit) -> float | None:
+        request = {"connectorId": connector, "duration": 1, "chargingRateUnit": unit}
+        reply = await self.link.call("GetCompositeSchedule", request) or {}
+        return first_limit(reply.get("chargingSchedule"), unit)
+
+    def close(self) -> None:
+        self.link.close()
+
+
+# This version has a message of an unknown type ignored.
+_CODES = {"frame": "ProtocolError", "syntax": "FormationViolation", "required": "ProtocolError"}
+VERSION = Version("1.6", _CODES, HANDLERS, Remote16)

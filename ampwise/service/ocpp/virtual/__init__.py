@@ -1,1 +1,0 @@
-"""Chargers and cars that exist only in software, and speak real OCPP over a socket."""

@@ -1,0 +1,1 @@
+"""One running site: its step, inputs, accounts, fail-safe and training. It knows no transport."""

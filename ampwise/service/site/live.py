@@ -1,0 +1,236 @@
+"""A running site: snapshots in, pilots out, and everything acknowledged on disk.
+
+It knows no transport. HTTP, OCPP and tests all call `step`, from any thread.
+"""
+
+import logging
+import math
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import lru_cache, partial
+
+from ampwise.service.errors import StorageError
+from ampwise.service.site import alerts
+from ampwise.service.site.accounts import Accounts
+from ampwise.service.site.alerts import Alerts
+from ampwise.service.site.answer import Answer, Status, held_to_safe, pilots_of
+from ampwise.service.site.clock import Timing, steady_clock
+from ampwise.service.site.inputs import Inputs, check_fit
+from ampwise.service.site.prices import load_prices, prices_fault
+from ampwise.service.site.state import SiteState
+from ampwise.service.site.training import Training
+from ampwise.service.store import Store, decisions
+from ampwise.service.store.database import Statement
+from ampwise.service.store.decisions import StationPilots
+from ampwise.service.store.documents import as_document, load_document
+from controller.decision import Decision, Reason
+from controller.safe_pilots import safe_pilots_a
+from controller.snapshot import Car, Departure, Snapshot
+from evdata.log import Log
+from siteconfig.site_file import SiteFile
+
+logger = logging.getLogger(__name__)
+
+
+class LiveSite:
+    """Hold `lock` to read several of its parts together, and use `changing` to alter any.
+
+    With `replay`, time may skip ahead, and learning comes before each step as in the simulator.
+    A transport may set `connections[station_id]` to a word for the dashboard, and add to
+    `on_change` a quick callable, which hears of each change that calls for new pilots.
+    """
+
+    def __init__(
+        self,
+        config: SiteFile,
+        store: Store,
+        replay: bool = False,
+        clock: Callable[[], float] | None = None,
+    ) -> None:
+        self.config, self.store, self.replay = config, store, replay
+        self.clock = clock or steady_clock()
+        self.lock = threading.RLock()
+        self.log = Log("site")
+        self.controller = config.build_controller(self.log)
+        self.site = self.controller.site
+        self.hold_s = config.service.hold_steps * self.controller.step_s
+        self.alerts = Alerts(store)
+        self.state = load_document(store, "site", SiteState)
+        self.decision: Decision | None = None
+        self.inputs = Inputs(config, self.site, self.controller.tariff, self.state)
+        self.connections: dict[str, str] = {}
+        self.in_force_a: dict[str, float] = {}  # from a transport that may hold a pilot back
+        self.on_change: list[Callable[[], None]] = []
+        self.on_step: list[Callable[[Status, float], None]] = []  # with the seconds that it took
+        self._safe_within = lru_cache(8)(
+            partial(safe_pilots_a, self.site, most_a=config.service.safe_pilot_a)
+        )
+        self._answered: tuple[Snapshot, Status] | None = None
+        load_prices(self.controller, store)
+        self.training = Training(self.controller, store)
+        self._accounts = Accounts(self.controller, store)
+        self._resume()
+
+    @property
+    def now_s(self) -> float:
+        """The site's time: that of the latest snapshot, run on since."""
+        return self.state.timeline.now_s(self.clock())
+
+    def step(self, snapshot: Snapshot, unseen: Sequence[tuple[Car, Departure]] = ()) -> Answer:
+        """`unseen` are sessions that ended without ever being in a snapshot.
+
+        Raises FieldError, and changes nothing, if the cars do not fit the site.
+        """
+        check_fit(snapshot, unseen, self.site)
+        began_s = time.perf_counter()
+        with self.lock:
+            self._accounts.add_stray_ends(snapshot.departures, unseen, self.now_s)
+            # In a zone, the repeated hour of a DST change compares by the wall clock.
+            answer = self._step(replace(snapshot, time=snapshot.time.astimezone(UTC)))
+        for listener in self.on_step:
+            listener(answer.status, time.perf_counter() - began_s)
+        return answer
+
+    def safe_pilots_a(self) -> dict[str, float]:
+        """By station. Together they fit the wiring, and every known cap that has yet to end."""
+        with self.lock:
+            now = datetime.fromtimestamp(self.now_s, UTC)
+            return self._safe_within(self.inputs.sure_room_kw(now))
+
+    @contextmanager
+    def changing(self) -> Iterator[SiteState]:
+        """Commits on the way out. On StorageError the change holds, but only in memory."""
+        with self.lock:
+            yield self.state
+            self._answered = None
+            stored = self._commit()
+        for listener in self.on_change:
+            listener()
+        if not stored:
+            raise StorageError("the database cannot be written")
+
+    def learn(self, now: datetime) -> bool:
+        """May take seconds, and holds no lock meanwhile. Tells whether it went well."""
+        try:
+            self.controller.learn(now)
+            failure = self.controller.learning_failure
+        except Exception as error:
+            logger.exception("learning failed")
+            failure = type(error).__name__
+        fault = failure and f"Learning failed ({failure}). The last models stay in use."
+        with self.lock:
+            self.alerts.set("learning", fault, self.now_s)
+        return fault is None
+
+    def watch(self) -> None:
+        """Raise the one alert that no step can: that steps have stopped."""
+        with self.lock:
+            timeline = self.state.timeline
+            if timeline.site_s is not None and not self._hold_left_s():
+                self.alerts.set("silence", alerts.SILENCE, timeline.site_s + self.hold_s)
+
+    def _resume(self) -> None:
+        last_s = self.state.timeline.site_s or self.clock()
+        self.training.recall_other_load(last_s)
+        self._accounts.resume(datetime.fromtimestamp(last_s, UTC))
+        if self.store.get("wiring") != (wiring := self.config.site.model_dump_json()):
+            self.state.pilots = {}  # they may not fit any more
+            self.store.put("wiring", wiring)
+        if not self.replay:  # a first step with no peak target could set the month's bill
+            self.learn(datetime.fromtimestamp(self.now_s, UTC))
+
+    def _step(self, snapshot: Snapshot) -> Answer:
+        if self._answered and _same(self._answered[0], snapshot) and self._hold_left_s():
+            return self._answer(self._answered[1], self._commit())
+        timing = self._judge(snapshot)
+        if timing is Timing.IN_ORDER:
+            return self._advance(snapshot)
+        for end in snapshot.departures:
+            if end.session_id in self.controller.visits:
+                self.state.early_ends[end.session_id] = end
+        if timing is Timing.LATE and self._hold_left_s():
+            return self._answer(Status.LATE, self._commit())
+        self.alerts.set("clock", alerts.clock_fault(snapshot, self.now_s), self.now_s)
+        # From now on these are the pilots in force, also for a late or repeated call.
+        self.state.pilots, self._answered = self._all_safe(snapshot), None
+        self._commit()
+        return self._answer(Status.SAFE, False, self.hold_s)
+
+    def _judge(self, snapshot: Snapshot) -> Timing:
+        timeline, time_s = self.state.timeline, snapshot.time.timestamp()
+        is_past = timeline.site_s is not None and time_s < timeline.site_s
+        if is_past and decisions.was_answered(self.store, snapshot):
+            return Timing.LATE
+        return timeline.judge(time_s, self.clock(), may_skip_ahead=self.replay)
+
+    def _advance(self, given: Snapshot) -> Answer:
+        state, now_s = self.state, given.time.timestamp()
+        if self.replay:
+            self.learn(given.time)
+        old_s = state.timeline.on_old_clock_s(now_s, self.clock(), self.controller.step_s)
+        state.timeline.accept(now_s, self.clock())
+        snapshot = self.inputs.completed(given, self.controller.visits)
+        try:
+            if old_s is not None:  # else the energy since the jump would look like a peak
+                self._accounts.step(replace(snapshot, time=datetime.fromtimestamp(old_s, UTC)))
+            self.decision = decision = self._accounts.step(snapshot)
+            pilots = {s: (float(a), str(decision.reasons[s])) for s, a in decision.pilots_a.items()}
+            status, failure = Status.PLANNED, decision.failure
+        except Exception as error:
+            logger.exception("the step failed")
+            self.decision, pilots = None, self._all_safe(snapshot)
+            status, failure = Status.SAFE, type(error).__name__
+        if meter_fault := state.meter.fault(now_s, self.config.meter):
+            status, pilots = Status.SAFE, held_to_safe(pilots, self.safe_pilots_a())
+        for kind in "clock", "silence":
+            self.alerts.set(kind, None, now_s)
+        self.alerts.set("solver", failure and alerts.solver_fault(failure), now_s)
+        self.alerts.set("meter", meter_fault and f"{meter_fault} {alerts.HELD}", now_s)
+        self.alerts.set("prices", prices_fault(self.controller, now_s), now_s)
+        at_risk = alerts.guarantees_at_risk(self.decision, self.controller.visits, state.overrides)
+        self.alerts.set_all("guarantee", at_risk, now_s)
+
+        state.pilots = pilots
+        stored = self._commit(
+            decisions.insertion(given, status, self.config.service.shadow, pilots)
+        )
+        if not stored:
+            status, state.pilots = Status.SAFE, held_to_safe(pilots, self.safe_pilots_a())
+        self._answered = given, status
+        return self._answer(status, stored, self.hold_s)
+
+    def _all_safe(self, snapshot: Snapshot) -> StationPilots:
+        safe_a = self.safe_pilots_a()
+        if any(amps > safe_a[station] for station, amps in (snapshot.reserved_a or {}).items()):
+            return held_to_safe(self.state.pilots, safe_a)  # the others have no room to rise into
+        cars = [*snapshot.cars, *(visit.car for visit in self.controller.visits.values())]
+        return {car.station_id: (safe_a[car.station_id], Reason.FALLBACK) for car in cars}
+
+    def _hold_left_s(self) -> float:
+        return max(0.0, self.hold_s - self.state.timeline.age_s(self.clock()))
+
+    def _commit(self, *expendable: Statement) -> bool:
+        self.store.put("site", as_document(self.state))
+        self._accounts.save()
+        fault = None
+        try:
+            self.store.commit(*expendable)
+        except StorageError as error:
+            fault = alerts.storage_fault(error)
+        self.alerts.set("storage", fault, self.now_s)
+        return fault is None
+
+    def _answer(self, status: Status, stored: bool, hold_s: float | None = None) -> Answer:
+        shadow, hold_s = self.config.service.shadow, hold_s or math.ceil(self._hold_left_s())
+        by_station = pilots_of(self.state.pilots, self.safe_pilots_a(), hold_s, shadow)
+        latest = datetime.fromtimestamp(self.state.timeline.site_s or self.now_s, UTC)
+        return Answer(latest, status, shadow, stored, by_station, self.alerts.standing)
+
+
+def _same(one: Snapshot, other: Snapshot) -> bool:
+    """A forecast is arrays, which `==` cannot compare. Its snapshot is simply planned again."""
+    return one.carbon_kg_per_kwh is None and other.carbon_kg_per_kwh is None and one == other

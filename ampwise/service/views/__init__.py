@@ -1,1 +1,0 @@
-"""What a live site shows of itself, as values ready for JSON."""
