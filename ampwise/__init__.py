@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from controller.snapshot import Car as Car
     from controller.snapshot import Departure as Departure
     from controller.snapshot import Guarantee as Guarantee
+    from controller.snapshot import Reserve as Reserve
     from controller.snapshot import SiteCap as SiteCap
     from controller.snapshot import Snapshot as Snapshot
     from controller.state import dump_state as dump_state
@@ -46,7 +47,7 @@ _NAMES_BY_MODULE = {
     "controller.decision": ("Decision", "Reason"),
     "controller.pilots": ("Wish",),
     "controller.planner.schedule": ("Schedule",),
-    "controller.snapshot": ("Car", "Departure", "Guarantee", "SiteCap", "Snapshot"),
+    "controller.snapshot": ("Car", "Departure", "Guarantee", "Reserve", "SiteCap", "Snapshot"),
     "controller.state": ("dump_state", "restore_state"),
     "controller.strategies.base": ("Situation", "Strategy"),
     "controller.strategies.risk_aware": ("RiskAware",),

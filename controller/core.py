@@ -14,7 +14,7 @@ from controller.decision import Decision, Reason
 from controller.other_load import OtherLoad
 from controller.pilots import Pilots, to_pilots
 from controller.planner.problem import PlanningError
-from controller.reserve import with_reserve
+from controller.reserve import with_reserves
 from controller.site import Site
 from controller.snapshot import Snapshot, lowest_caps_kw
 from controller.strategies.base import Proposal, Situation, Strategy
@@ -96,14 +96,14 @@ class Controller:
     def step(self, snapshot: Snapshot) -> Decision:
         """Raises InputError, and changes nothing, if the snapshot does not fit the site."""
         situation = self.observe(snapshot)
-        if not (reserved_a := snapshot.reserved_a):
+        if not (situation.visits and (snapshot.reserved_a or snapshot.reserves)):
             return self._decide(situation)
-        decision = self._decide(with_reserve(situation, self.site, reserved_a))
-        held = [v.car.station_id for v in situation.visits if v.car.station_id in reserved_a]
+        steered, fixed = with_reserves(situation, self.site)
+        decision = self._decide(steered)
         return replace(
             decision,
-            pilots_a={**decision.pilots_a, **{station: reserved_a[station] for station in held}},
-            reasons={**decision.reasons, **dict.fromkeys(held, Reason.RESERVED)},
+            pilots_a={**decision.pilots_a, **{s: pilot_a for s, (pilot_a, _) in fixed.items()}},
+            reasons={**decision.reasons, **{s: reason for s, (_, reason) in fixed.items()}},
         )
 
     def _decide(self, situation: Situation) -> Decision:
@@ -205,7 +205,7 @@ class Controller:
         if not protect:
             draws_a = proposal.wish.draws_a.tolist()
             pilots_a = [v.charger.pilots.at_most(a) for v, a in zip(visits, draws_a, strict=True)]
-            return Pilots(pilots_a, set(), set())
+            return Pilots(pilots_a, {})
         room_kw = math.inf
         if situation.snapshot.caps:
             edges_s = situation.first_edges_s
@@ -225,9 +225,5 @@ def _reason(index: int, visit: Visit, proposal: Proposal, pilots: Pilots) -> Rea
     if pilot_a >= visit.draw_estimate.limit_a:
         return Reason.CAR_LIMIT if visit.draw_estimate.taper_left_kwh is None else Reason.TAPERING
     if pilot_a < visit.charger.pilots.max_a:
-        if index in pilots.wiring_bound:
-            return Reason.PANEL_LIMIT
-        if index in pilots.cap_bound:
-            return Reason.SITE_CAP
-        return stated or Reason.PEAK_TARGET
+        return pilots.held_by.get(index) or stated or Reason.PEAK_TARGET
     return stated or Reason.ROOM_TO_SPARE

@@ -26,6 +26,7 @@ class Reason(StrEnum):
     NOT_DRAWING = "not drawing"
     FALLBACK = "safe fallback"
     RESERVED = "out of reach"
+    RESERVE_KEPT = "room kept in reserve"
     UNCONTROLLED = "uncontrolled"
 
 

@@ -1,8 +1,9 @@
 """From wished currents to pilots that every charger accepts and every wire can carry.
 
 Pilots start at zero and rise only while every limit holds, so the result is safe whatever a
-strategy asks for. Wiring and site caps are protected on pilots, since a car may take all of its
-pilot at any moment. The billed peak is budgeted on what cars are expected to draw.
+strategy asks for. This is the only place where current is shared out. Wiring, reserves and
+site caps are protected on pilots, since a car may take all of its pilot at any moment. The billed
+peak is budgeted on what cars are expected to draw.
 """
 
 import math
@@ -12,6 +13,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from controller.arrays import Floats
+from controller.decision import Reason
 from controller.site import LOWEST_CHARGE_A
 from controller.visit import Visit
 from controller.wiring import Wiring
@@ -48,11 +50,10 @@ class Wish:
 
 @dataclass(frozen=True, slots=True)
 class Pilots:
-    """`wiring_bound` and `cap_bound` hold the cars that a limit or the site cap held back."""
+    """`held_by` has the cars that the wiring, a reserve or the site cap held back."""
 
     pilots_a: list[float]
-    wiring_bound: set[int]
-    cap_bound: set[int]
+    held_by: dict[int, Reason]
 
 
 def to_pilots(wish: Wish, visits: Sequence[Visit], wiring: Wiring, cap_kw: float) -> Pilots:
@@ -63,7 +64,7 @@ def to_pilots(wish: Wish, visits: Sequence[Visit], wiring: Wiring, cap_kw: float
         _fill(allocation, wish, visits)
         broken = set(wiring.overloaded(np.array(allocation.pilots_a)).tolist())
         if not broken:
-            return Pilots(allocation.pilots_a, allocation.wiring_bound, allocation.cap_bound)
+            return Pilots(allocation.pilots_a, allocation.held_by)
         if broken <= watched:
             raise ArithmeticError(f"rounding broke limits {sorted(broken)}")
         watched |= broken
@@ -123,8 +124,7 @@ class _Allocation:
         below_a = wish.below_pilot_a
         self.below_a = [0.0] * len(visits) if below_a is None else below_a.tolist()
         self.pilots_a = [0.0] * len(visits)
-        self.wiring_bound: set[int] = set()
-        self.cap_bound: set[int] = set()
+        self.held_by: dict[int, Reason] = {}
         self.can_run_short = bool(watched) or min(wish.budget_kw, cap_kw) < math.inf
         self._visits = visits
         trickle_kw = sum(
@@ -132,17 +132,19 @@ class _Allocation:
         )
         self._budget_kw = max(wish.budget_kw - trickle_kw, 0.0)
         self._cap_kw = max(cap_kw, 0.0)
-        self._loads = dict.fromkeys(watched, 0j)
-        self._feeds: dict[int, list[tuple[int, complex, float]]] = {}
+        self._loads = {
+            row: 0j if wiring.reserved is None else complex(wiring.reserved[row]) for row in watched
+        }
+        self._feeds: dict[int, list[tuple[int, complex, float, float]]] = {}
         if watched:
             is_watched = np.zeros(len(wiring.maxima), dtype=bool)
             is_watched[list(watched)] = True
             cars, slots = np.nonzero(is_watched[wiring.rows] & (wiring.phasors != 0))
             rows = wiring.rows[cars, slots]
             phasors, maxima = wiring.phasors[cars, slots].tolist(), wiring.maxima[rows].tolist()
-            for car, feed in zip(
-                cars.tolist(), zip(rows.tolist(), phasors, maxima, strict=True), strict=True
-            ):
+            included_a = rows * 0.0 if wiring.included is None else wiring.included[cars, slots]
+            feeds = zip(rows.tolist(), phasors, maxima, included_a.tolist(), strict=True)
+            for car, feed in zip(cars.tolist(), feeds, strict=True):
                 self._feeds.setdefault(car, []).append(feed)
 
     @property
@@ -163,12 +165,15 @@ class _Allocation:
             wanted_a = affordable_a + below_a
         if (under_cap_a := now_a + self._cap_kw / kw_per_amp) < wanted_a:
             wanted_a = under_cap_a
-            self.cap_bound.add(car)
+            self.held_by.setdefault(car, Reason.SITE_CAP)
         feeds = self._feeds.get(car, ())
-        for row, phasor, maximum in feeds:
-            if abs(self._loads[row] + phasor * (wanted_a - now_a)) > maximum:
-                wanted_a = now_a + _headroom(self._loads[row], phasor, maximum)
-                self.wiring_bound.add(car)
+        for row, phasor, maximum, included_a in feeds:
+            from_a, load = now_a if now_a > included_a else included_a, self._loads[row]
+            if wanted_a > from_a and abs(load + phasor * (wanted_a - from_a)) > maximum:
+                fits_a = from_a + _headroom(load, phasor, maximum)
+                if fits_a < wanted_a - _NOISE:
+                    self.held_by[car] = Reason.RESERVE_KEPT if included_a else Reason.PANEL_LIMIT
+                wanted_a = fits_a
 
         pilot_a = visit.charger.pilots.at_most(wanted_a)
         if pilot_a > now_a:
@@ -176,8 +181,9 @@ class _Allocation:
             if max_draw_a and pilot_a > below_a:
                 self._budget_kw -= (min(pilot_a - below_a, max_draw_a) - drawn_a) * kw_per_amp
             self._cap_kw -= (pilot_a - now_a) * kw_per_amp
-            for row, phasor, _ in feeds:
-                self._loads[row] += phasor * (pilot_a - now_a)
+            for row, phasor, _, included_a in feeds:
+                if pilot_a > included_a:
+                    self._loads[row] += phasor * (pilot_a - max(now_a, included_a))
 
 
 def _headroom(load: complex, phasor: complex, maximum: float) -> float:

@@ -1,26 +1,40 @@
 """The pilot that each charger may fall back on, with nobody watching."""
 
 import math
+from collections.abc import Iterable
+from functools import lru_cache, partial
 
 import numpy as np
 
 from controller.site import LOWEST_CHARGE_A, MAX_PHASES, Charger, Site
-from controller.worst_case import Corners, ReservedCurrents
+from controller.snapshot import SiteCap
+from controller.worst_case import ReservedCurrents
 
 _DEFAULT_SHARE = 0.25  # of a charger's rating: enough to get home on, too little for a costly peak
-_ROUNDS = 8
+_PASSES = 8
 
 
-def safe_pilots_a(
-    site: Site, room_kw: float = math.inf, most_a: float | None = None
-) -> dict[str, float]:
+class SafePilots:
+    """`most_a` is the highest safe value; by default a share of each charger's rating."""
+
+    def __init__(self, site: Site, most_a: float | None) -> None:
+        self._within = lru_cache(8)(partial(_safe_pilots_a, site, most_a))
+
+    def under(self, caps: Iterable[SiteCap], other_kw: float) -> dict[str, float]:
+        """By station. Together they fit the wiring, and all these caps beside that other load."""
+        if (lowest_kw := min((cap.max_kw for cap in caps), default=None)) is None:
+            return self._within(math.inf)
+        return self._within(math.floor(max(0.0, lowest_kw - other_kw) * 10) / 10)
+
+
+def _safe_pilots_a(site: Site, most_a: float | None, room_kw: float) -> dict[str, float]:
     """Allowed pilots that fit every limit and `room_kw`, whichever cars draw on whichever phases.
 
     Where not every charger can have its lowest pilot, the last ones in the site get 0 A.
     """
     pilots_a = [0.0] * len(site.chargers)
-    reserved = ReservedCurrents(Corners(site), pilots_a, pilots_a, [MAX_PHASES] * len(pilots_a))
-    for share in np.linspace(0, 1, _ROUNDS + 1).tolist():
+    reserved = ReservedCurrents(site.corners, pilots_a, pilots_a, [MAX_PHASES] * len(pilots_a))
+    for share in np.linspace(0, 1, _PASSES + 1).tolist():
         for index, charger in enumerate(site.chargers):
             lowest_a, highest_a = _range_a(charger, most_a)
             pilot_a = charger.pilots.at_most(lowest_a + share * (highest_a - lowest_a))

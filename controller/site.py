@@ -4,12 +4,14 @@ import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from controller.arrays import Ints
 from controller.wiring import Wiring
+from controller.worst_case import Corners
 from evdata.errors import InputError
 
 MAX_PHASES = 3
@@ -117,6 +119,12 @@ class Site:
             for slot, (row, phasors) in enumerate(feed):
                 self._rows[index, slot] = row
                 self._phasors[:, index, slot] = [sum(phasors[: p + 1]) for p in range(MAX_PHASES)]
+
+    @cached_property
+    def corners(self) -> Corners:
+        everyone = np.arange(len(self.chargers))
+        phases = range(1, MAX_PHASES + 1)
+        return Corners([self.wiring(everyone, np.full(len(everyone), count)) for count in phases])
 
     def wiring(self, charger_indices: Ints, phases: Ints) -> Wiring:
         """The limits as seen by cars on these chargers, each using that many phases."""

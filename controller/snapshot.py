@@ -100,6 +100,26 @@ class SiteCap:
         _check_amount("cap", "max_kw", self.max_kw)
 
 
+@dataclass(frozen=True, slots=True)
+class Reserve:
+    """What a charger may offer whatever its pilot, as when an OCPP limit expires into a default.
+
+    `default_a` is open to any car. With `any_phases`, so is the pilot: it could pass to the next.
+    One that `surges` is paused, and offers its full rating when that ends. At each step the first
+    such car for which there is room may resume, so mark them `keep_awake`.
+    `overdraw_a` is what a car that ignored its pilot may draw. It is left free, and not offered.
+    """
+
+    default_a: float
+    any_phases: bool = False
+    surges: bool = False
+    overdraw_a: float = 0.0
+
+    def __post_init__(self) -> None:
+        _check_amount("reserve", "default_a", self.default_a)
+        _check_amount("reserve", "overdraw_a", self.overdraw_a)
+
+
 def lowest_caps_kw(caps: Sequence[SiteCap], edges_s: Floats) -> Floats:
     """The lowest cap that touches each bin."""
     caps_kw = np.full(len(edges_s) - 1, np.inf)
@@ -119,6 +139,8 @@ class Snapshot:
     `reserved_a` is, by station, what a charger may draw whatever it is told. That much is left
     free for it, and a car there is followed but not steered.
     `reference` is the charging load that a strategy such as `Tracking` should follow.
+    `reserves` is by station, with or without a car. The wiring then holds in the worst case:
+    whichever pilots expire into their defaults, and whichever cars draw.
     """
 
     time: datetime
@@ -131,6 +153,7 @@ class Snapshot:
     queue_length: int | None = None
     reserved_a: Mapping[str, float] | None = None
     reference: Reference | None = None
+    reserves: Mapping[str, Reserve] | None = None
 
     def __post_init__(self) -> None:
         _check_zone("snapshot", "time", self.time)

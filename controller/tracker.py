@@ -34,7 +34,7 @@ class Tracker:
     def check(self, snapshot: Snapshot) -> None:
         """Refuse a snapshot that cannot be true, before anything is changed by it."""
         stations = [car.station_id for car in snapshot.cars]
-        for station_id in (*stations, *(snapshot.reserved_a or ())):
+        for station_id in (*stations, *(snapshot.reserved_a or ()), *(snapshot.reserves or ())):
             if station_id not in self._site.index_of:
                 remedy = suggest(station_id, self._site.index_of)
                 raise InputError(f"station '{station_id}' is not at '{self._site.name}'. {remedy}")

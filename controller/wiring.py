@@ -1,6 +1,6 @@
 """The site's limits, for one set of cars."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,38 +11,80 @@ TOLERANCE = 1e-4  # in each limit's own unit: float noise, far below what a mete
 
 @dataclass(frozen=True, slots=True)
 class Wiring:
-    """Car i adds `phasors[i, d]` per amp to limit `rows[i, d]`. Unused places hold zero."""
+    """Car i adds `phasors[i, d]` per amp to limit `rows[i, d]`. Unused places hold zero.
+
+    With reserves, each limit carries `reserved` from the start. That has `included[i, d]` of car
+    i's current in it, so the car adds only what it takes above that.
+    """
 
     maxima: Floats
     rows: Ints
     phasors: Phasors
+    reserved: Phasors | None = None
+    included: Floats | None = None
 
-    def loads(self, cars: Ints | slice, bins: Ints, amounts: Floats, bin_count: int) -> Phasors:
+    def loads(
+        self,
+        cars: Ints | slice,
+        bins: Ints,
+        amounts: Floats,
+        bin_count: int,
+        weights: Floats | None = None,
+    ) -> Phasors:
         """Sum `amounts`, each for one car in one time bin, into a [limit, bin] table."""
+        added = amounts[:, None]
+        if self.included is not None:
+            added = np.maximum(added - self.included[cars], 0)
+        if weights is not None:
+            added = added * weights[:, None]
         cells = (self.rows[cars] * bin_count + bins[:, None]).ravel()
         total = np.zeros(len(self.maxima) * bin_count, dtype=complex)
-        np.add.at(total, cells, (self.phasors[cars] * amounts[:, None]).ravel())
-        return total.reshape(len(self.maxima), bin_count)
+        np.add.at(total, cells, (self.phasors[cars] * added).ravel())
+        table = total.reshape(len(self.maxima), bin_count)
+        return table if self.reserved is None else table + self.reserved[:, None]
 
     def overloaded(self, pilots_a: Floats) -> Ints:
         """The limits that one pilot per car would break."""
-        loads = np.zeros(len(self.maxima), dtype=complex)
-        np.add.at(loads, self.rows.ravel(), (self.phasors * pilots_a[:, None]).ravel())
-        return (np.abs(loads) > self.maxima + TOLERANCE).nonzero()[0]
+        loads = self.loads(slice(None), np.zeros(len(pilots_a), dtype=np.intp), pilots_a, 1)
+        return (np.abs(loads[:, 0]) > self.maxima + TOLERANCE).nonzero()[0]
 
     def per_kw(self, kw_per_amp: Floats) -> "Wiring":
-        return Wiring(self.maxima, self.rows, self.phasors / kw_per_amp[:, None])
+        scale = kw_per_amp[:, None]
+        included = None if self.included is None else self.included * scale
+        return Wiring(self.maxima, self.rows, self.phasors / scale, self.reserved, included)
 
     def take(self, cars: Ints) -> "Wiring":
-        return Wiring(self.maxima, self.rows.take(cars, axis=0), self.phasors.take(cars, axis=0))
+        rows, phasors = self.rows.take(cars, axis=0), self.phasors.take(cars, axis=0)
+        included = None if self.included is None else self.included[cars]
+        return Wiring(self.maxima, rows, phasors, self.reserved, included)
 
     def with_copies(self, car: "Wiring", count: int) -> "Wiring":
-        """Add `count` cars that are each wired like this one."""
+        """Add `count` cars that are each wired like this one, which has no reserve."""
+
+        def appended(own: np.ndarray, added: np.ndarray) -> np.ndarray:
+            table = np.zeros((len(own) + count, own.shape[1]), own.dtype)
+            table[: len(own)], table[len(own) :, : added.shape[1]] = own, added
+            return table
+
+        rows, phasors = appended(self.rows, car.rows), appended(self.phasors, car.phasors)
+        included = None if self.included is None else appended(self.included, np.zeros((1, 0)))
+        return Wiring(self.maxima, rows, phasors, self.reserved, included)
+
+    def with_reserves(self, more: "Wiring", reserved: Phasors, included: Floats) -> "Wiring":
+        """Add further limits on the same cars, which carry `reserved`. `included` is by car."""
         return Wiring(
-            self.maxima,
-            np.concatenate([self.rows, car.rows.repeat(count, axis=0)]),
-            np.concatenate([self.phasors, car.phasors.repeat(count, axis=0)]),
+            np.concatenate([self.maxima, more.maxima]),
+            np.hstack([self.rows, more.rows + len(self.maxima)]),
+            np.hstack([self.phasors, more.phasors]),
+            np.concatenate([np.zeros(len(self.maxima)), reserved]),
+            np.hstack([np.zeros(self.rows.shape), included[:, None] * (more.phasors != 0)]),
         )
+
+    def split(self) -> "Wiring":
+        """Every car twice: for its current above what is included, and then for that below."""
+        assert self.included is not None
+        phasors = np.vstack([self.phasors, self.phasors * (self.included == 0)])
+        return replace(self, rows=np.tile(self.rows, (2, 1)), phasors=phasors, included=None)
 
     def typical(self) -> "Wiring":
         """One car that stands for the mean of these, on the limits that most of them share."""

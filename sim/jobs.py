@@ -15,6 +15,7 @@ from sim.acn.replay import replay
 from sim.cap_choice import pick_cap_kw
 from sim.metrics import Run, measure
 from sim.month import Month
+from sim.ocpp_reserves import OcppReserves
 from sim.optimum import optimum
 from sim.oracle import Oracle
 from sim.scenario.schema import OPTIMUM, Scenario
@@ -27,7 +28,8 @@ def run_month(
         if strategy == OPTIMUM:
             return measure(month, strategy, optimum(month))
         controller = build_controller(scenario, month, strategy, peak_hints_kw)
-        run = measure(month, strategy, replay(month, controller))
+        reserves = OcppReserves(scenario, month.site) if scenario.ocpp_reserves else None
+        run = measure(month, strategy, replay(month, controller, reserves=reserves))
         if isinstance(policy := controller.strategy, StaticCap):
             run.summary["static_cap_kw"] = policy.cap_kw if policy.cap_kw < math.inf else None
         return run

@@ -34,7 +34,7 @@ SCENARIO_STEP_MINUTES: Final = 5
 # The keys that a scenario adds. A live site passes over them.
 BACKTEST_KEYS = (
     *("kind", "notice", "sessions", "cars", "building", "solar", "emissions"),
-    *("months", "strategies", "sweep"),
+    *("months", "strategies", "ocpp_reserves", "sweep"),
 )
 
 

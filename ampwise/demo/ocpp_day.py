@@ -1,7 +1,6 @@
 """Recorded sessions, played over OCPP by virtual chargers of both versions."""
 
 import asyncio
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -9,7 +8,6 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import pandas as pd
-from acnportal.acnsim.models.battery import batt_cap_fn
 from websockets.exceptions import InvalidHandshake
 
 from ampwise.demo.car import VirtualCar
@@ -21,9 +19,9 @@ from ampwise.service.ocpp.central_system import CentralSystem
 from ampwise.service.site import actions
 from ampwise.service.site.live import LiveSite
 from controller.site import Site
+from sim.acn.cars import battery_of
 from sim.month import Month
 
-_ACNPORTAL_MAX_A = 32  # `batt_cap_fn` takes a voltage and assumes this current
 _OUTAGE_STEPS = 12
 _OUTAGE_EVERY = 13  # one charger in this many is offline at a time
 
@@ -65,15 +63,7 @@ def _car(session: Any, month: Month) -> VirtualCar:
         max_a=session.max_kw / kw_per_amp,
         phases=session.phases,
     )
-    stay = session.end_step - session.first_step
-    volts = session.max_kw * 1000 / _ACNPORTAL_MAX_A
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # overflows inside its search
-        try:
-            battery = batt_cap_fn(session.need_kwh, stay, volts, month.step_minutes)
-            car.capacity_kwh, car.charge_kwh = battery
-        except (ValueError, RecursionError):
-            car.capacity_kwh = max(car.capacity_kwh, 2 * session.need_kwh)
+    car.capacity_kwh, car.charge_kwh = battery_of(session, month.step_minutes)
     return car
 
 

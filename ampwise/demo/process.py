@@ -69,7 +69,7 @@ class ServiceProcess:
 
 
 def _serve(config: SiteFile, db: Path, now_s: Any, bound: socket.socket, pipe: Connection) -> None:
-    logging.getLogger("ampwise.service.alerts").setLevel(logging.ERROR)
+    logging.getLogger("ampwise.service.site.alerts").setLevel(logging.ERROR)
 
     central = CentralSystem(LiveSite(config, Store(db), replay=True, clock=lambda: now_s.value))
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from controller.arrays import Floats, Ints
+from controller.arrays import Bools, Floats, Ints
 from controller.planner.highs import StalledError
 from controller.planner.lp import Floor, Offers, Program
 from controller.planner.problem import Effort, Plan, Problem, Smoothing
@@ -35,7 +35,11 @@ def _solve(problem: Problem, effort: Effort) -> Plan:
     elif problem.smoothing is not None:
         offers = _with_smoothing(offers, problem.smoothing, supply.hours[0])
 
-    program = Program(offers, problem.need_kwh, supply, problem.wiring, _floors(offers, problem))
+    wiring, wired = problem.wiring, None
+    if wiring.included is not None:
+        offers, is_included = _split_at_reserves(offers, wiring.included.max(axis=1, initial=0))
+        wiring, wired = wiring.split(), offers.car + len(problem.need_kwh) * is_included
+    program = Program(offers, problem.need_kwh, supply, wiring, _floors(offers, problem), wired)
     solution = program.solve(effort)
     cells = offers.car * len(supply.hours) + offers.bin
     rates_kw = np.bincount(cells, solution.taken_kw, problem.max_kw.size).astype(float)
@@ -82,6 +86,17 @@ def _with_smoothing(offers: Offers, smoothing: Smoothing, first_hours: float) ->
     pieces.max_kw[in_first_bin] = high_kw - low_kw
     pieces.gain[in_first_bin] += bonus * first_hours
     return pieces
+
+
+def _split_at_reserves(offers: Offers, included_kw: Floats) -> tuple[Offers, Bools]:
+    """Also tells which pieces lie within their car's reserve, and so take no further room."""
+    below_kw = offers.max_kw.cumsum() - offers.max_kw
+    # The pieces of one car in one bin are in rising order.
+    is_first = (np.diff(offers.car, prepend=-1) != 0) | (np.diff(offers.bin, prepend=-1) != 0)
+    below_kw -= np.maximum.accumulate(below_kw * is_first)
+    knots_kw = np.maximum(included_kw[offers.car] - below_kw, 0).round(9)
+    low_kw, high_kw, whole = _cut_up(offers.max_kw, knots_kw[:, None])
+    return replace(offers.take(whole), max_kw=high_kw - low_kw), low_kw < knots_kw[whole]
 
 
 def _floors(offers: Offers, problem: Problem) -> list[Floor]:

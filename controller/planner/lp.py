@@ -1,7 +1,7 @@
 """The sparse LP, assembled directly for HiGHS. Both the online plan and the optimum use it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import highspy
 import numpy as np
@@ -54,6 +54,7 @@ class Solution:
 class Program:
     """Maximise the offers' gain less the cost of peaks, within needs, caps, floors and wiring.
 
+    `wired[j]` is offer j's car in the wiring, if that is not its own.
     A thread has one solver, so only its newest program can be solved.
     """
 
@@ -64,8 +65,10 @@ class Program:
         supply: Supply,
         wiring: Wiring,
         floors: Sequence[Floor] = (),
+        wired: Ints | None = None,
     ) -> None:
         self._offers, self._supply, self._wiring = offers, supply, wiring
+        self._wired = offers if wired is None else replace(offers, car=wired)
         matrix, self._peak_columns = _assemble(offers, need_kwh, supply)
         self._floor_rows = slice(matrix.row_count, matrix.row_count + len(floors))
         self._highs = solver()
@@ -85,7 +88,9 @@ class Program:
         for rounds_left in reversed(range(effort.max_rounds)):
             run(highs)
             values = np.fromiter(highs.getSolution().col_value, float)
-            if not (rounds_left and _cut_overloads(highs, offers, values, self._wiring, excess)):
+            if not (
+                rounds_left and _cut_overloads(highs, self._wired, values, self._wiring, excess)
+            ):
                 break
 
         taken_kw = np.maximum(values[: len(offers.car)], 0)
@@ -184,10 +189,13 @@ def _cut_overloads(
     cut = cuts[columns, slots]
     toward = loads[limits, bins].conj() / np.abs(loads[limits, bins])
     along = (own.phasors[columns, slots] * toward[cut]).real * weight[columns]
+    room = wiring.maxima[limits]
+    if wiring.reserved is not None:
+        room = np.maximum(room - (wiring.reserved[limits] * toward).real, 0)
     status = highs.addRows(
         len(limits),
         np.full(len(limits), -np.inf),
-        wiring.maxima[limits],
+        room,
         len(columns),
         cut.searchsorted(np.arange(len(limits))).astype(np.int32),
         columns.astype(np.int32),

@@ -33,8 +33,11 @@ def solve(problem: Problem, effort: Effort, cars: int) -> Plan:
         rows = np.concatenate([own, pooled])
         limits, renumbered = np.unique(wiring.rows[rows], return_inverse=True)
         own_pulls = np.bincount(renumbered[: len(own)].ravel(), pulls[own].ravel(), len(limits))
-        maxima = wiring.maxima[limits] * own_pulls / np.maximum(whole_pulls[limits], 1e-12)
-        own_wiring = Wiring(maxima, renumbered, wiring.phasors[rows])
+        whole = np.maximum(whole_pulls[limits], 1e-12)
+        maxima = wiring.maxima[limits] * own_pulls / whole
+        own_wiring = replace(wiring.take(rows), maxima=maxima, rows=renumbered)
+        if wiring.reserved is not None:
+            own_wiring = replace(own_wiring, reserved=wiring.reserved[limits] * own_pulls / whole)
         share = weights[own].sum() / weights.sum()
         plans.append(fast.solve(_part(problem, rows, len(own), share, own_wiring), effort))
         rates_kw[rows] += plans[-1].rates_kw

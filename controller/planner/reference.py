@@ -52,7 +52,7 @@ def solve(
         rates_kw <= problem.max_kw,
         rates_kw @ supply.hours <= problem.need_kwh,
         *(load_kw[k] <= supply.room_kw[k] for k in np.flatnonzero(supply.cap_kw < np.inf)),
-        *_wiring_limits(problem, expected_kw),
+        *_wiring_limits(problem, rates_kw),
     ]
     model = cp.Problem(cp.Maximize(objective), constraints)
     with warnings.catch_warnings():
@@ -92,8 +92,8 @@ def solve_lazily(
 def _fullness(problem: Problem, plan: Plan) -> Floats:
     """The highest share of each limit that the plan expects to use."""
     cars, bins = np.nonzero(plan.rates_kw)
-    expected_kw = (plan.rates_kw * problem.presence)[cars, bins]
-    loads = problem.wiring.loads(cars, bins, expected_kw, plan.rates_kw.shape[1])
+    rates_kw, presence = plan.rates_kw[cars, bins], problem.presence[cars, bins]
+    loads = problem.wiring.loads(cars, bins, rates_kw, plan.rates_kw.shape[1], presence)
     return np.abs(loads).max(axis=1) / np.maximum(problem.wiring.maxima, 1e-9)
 
 
@@ -149,11 +149,21 @@ def _broken_promises(unknowns: Unknowns) -> cp.Expression:
 
 
 def _wiring_limits(problem: Problem, rates_kw: cp.Expression) -> list[cp.Constraint]:
-    wiring = problem.wiring
+    wiring, bins = problem.wiring, problem.max_kw.shape[1]
     if not (bounded := wiring.maxima < np.inf).any():
         return []
+    constraints, expected_kw = [], cp.multiply(problem.presence, rates_kw)
+    if wiring.included is not None:
+        above_kw = cp.Variable(problem.max_kw.shape, nonneg=True)
+        constraints += [above_kw >= rates_kw - wiring.included.max(axis=1, keepdims=True)]
+        above_kw = cp.multiply(problem.presence, above_kw)
+        wiring, expected_kw = wiring.split(), cp.vstack([above_kw, expected_kw - above_kw])
     phasors = np.zeros((len(wiring.maxima), len(wiring.rows)), dtype=complex)
     np.add.at(phasors, (wiring.rows, np.arange(len(wiring.rows))[:, None]), wiring.phasors)
-    parts = [cp.vec(part[bounded] @ rates_kw, order="C") for part in (phasors.real, phasors.imag)]
-    maxima = np.repeat(wiring.maxima[bounded], problem.max_kw.shape[1])
-    return [cp.norm(cp.vstack(parts), axis=0) <= maxima]
+    reserved = np.zeros(len(phasors)) if wiring.reserved is None else wiring.reserved
+    parts = [
+        cp.vec(part(phasors[bounded]) @ expected_kw + part(reserved[bounded, None]), order="C")
+        for part in (np.real, np.imag)
+    ]
+    maxima = np.repeat(wiring.maxima[bounded], bins)
+    return [*constraints, cp.norm(cp.vstack(parts), axis=0) <= maxima]

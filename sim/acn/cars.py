@@ -1,6 +1,7 @@
 """A session's car in ACN-Sim."""
 
 import math
+import warnings
 from typing import Any
 
 from acnportal.acnsim.models.battery import batt_cap_fn
@@ -18,17 +19,24 @@ def behaviour_of(session: Any) -> CarBehaviour:
     return getattr(session, "behaviour", CarBehaviour())
 
 
+def battery_of(session: Any, step_minutes: float) -> tuple[float, float]:
+    """Its capacity and its charge at plug-in, in kWh, fitted so that the stay can meet the need."""
+    steps = session.end_step - session.first_step
+    volts = session.max_kw * 1000 / _ACNPORTAL_MAX_A
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)  # overflows inside its search
+        try:
+            # Up to 1.6 kWh it gives a share in place of the charge, so such a car has no taper.
+            return batt_cap_fn(session.need_kwh, steps, volts, step_minutes)
+        except (ValueError, RecursionError):
+            return max(_SPARE_BATTERY_KWH, 2 * session.need_kwh), 0
+
+
 class Ev(acnsim.EV):
     """A car that stops when its need is met, and may draw on several phases."""
 
     def __init__(self, session: Any, step_minutes: float) -> None:
-        steps = session.end_step - session.first_step
-        volts = session.max_kw * 1000 / _ACNPORTAL_MAX_A
-        try:
-            # Up to 1.6 kWh it gives a share in place of the charge, so such a car has no taper.
-            capacity_kwh, charge_kwh = batt_cap_fn(session.need_kwh, steps, volts, step_minutes)
-        except (ValueError, RecursionError):
-            capacity_kwh, charge_kwh = max(_SPARE_BATTERY_KWH, 2 * session.need_kwh), 0
+        capacity_kwh, charge_kwh = battery_of(session, step_minutes)
         super().__init__(
             session.first_step,
             session.end_step,

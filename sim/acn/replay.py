@@ -1,6 +1,5 @@
 """Play one month's sessions through ACN-Sim."""
 
-import warnings
 from collections.abc import Callable
 from datetime import timedelta
 from typing import Any
@@ -17,6 +16,7 @@ from sim.acn.adapter import ControllerAlgorithm, Declared
 from sim.acn.cars import Ev, behaviour_of
 from sim.acn.meters import Meters
 from sim.month import Month, Trace
+from sim.ocpp_reserves import OcppReserves
 
 
 class _Network(acnsim.ChargingNetwork):
@@ -53,17 +53,14 @@ def replay(
     month: Month,
     controller: Controller,
     on_step: Callable[[Snapshot, Decision], None] | None = None,
+    reserves: OcppReserves | None = None,
 ) -> Trace:
     """Run the controller over the month."""
     present = month.sessions[month.sessions.end_step > month.sessions.first_step]
     events, declared = acnsim.EventQueue(), {}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", RuntimeWarning)  # overflows inside `batt_cap_fn`'s search
-        for session in present.itertuples():
-            events.add_event(
-                acnsim.PluginEvent(session.first_step, Ev(session, month.step_minutes))
-            )
-            declared[session.session_id] = _declared(session)
+    for session in present.itertuples():
+        events.add_event(acnsim.PluginEvent(session.first_step, Ev(session, month.step_minutes)))
+        declared[session.session_id] = _declared(session)
 
     estimates: dict[str, tuple[float, float]] = {}
     at_risk: set[str] = set()
@@ -80,11 +77,13 @@ def replay(
             on_step(snapshot, decision)
 
     meters = Meters({session.session_id: behaviour_of(session) for session in present.itertuples()})
+
+    def observed(snapshot: Snapshot) -> Snapshot:
+        snapshot = month.add_site_readings(meters.read(snapshot))
+        return reserves.added_to(snapshot) if reserves else snapshot
+
     algorithm = ControllerAlgorithm(
-        controller,
-        declared,
-        add_site_readings=lambda snapshot: month.add_site_readings(meters.read(snapshot)),
-        on_step=record,
+        controller, declared, add_site_readings=observed, on_step=record
     )
     simulator = acnsim.Simulator(
         _Network(month.site),

@@ -70,6 +70,8 @@ class Scenario(SiteDescription, TakesExtraStrategies):
     """The strategies to compare. `strategy` takes the place of `risk-aware` in this default."""
     step_minutes: Literal[1, 5, 10, 15] = SCENARIO_STEP_MINUTES
     """How often pilots are set."""
+    ocpp_reserves: bool = False
+    """Keep the room that chargers on OCPP need, to see what such a site will deliver."""
     sweep: dict[str, Any] = Field(default_factory=dict)
     """For `ampwise sweep`: key paths, each with the values to try."""
 

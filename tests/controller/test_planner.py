@@ -19,6 +19,7 @@ from controller.planner.problem import (
 )
 from controller.planner.timeline import share_before, widening_edges
 from controller.utilities import Weights, asa_problem
+from controller.worst_case import ReservedCurrents
 from tests.builders import KW_PER_AMP, random_site, site
 
 NO_WEIGHTS = Weights(0, 0, 0, 0, 0)
@@ -64,6 +65,40 @@ def test_the_fast_lp_reaches_the_reference_objective(seed):
     problem = random_problem(rng, random_site(rng))
     expected = reference.solve(problem).objective
     assert fast.solve(problem, EXACT).objective == pytest.approx(expected, rel=1e-5, abs=1e-4)
+
+
+def with_reserves(problem, a_site, floors_a):
+    count = len(a_site.chargers)
+    everyone, reserved = (
+        np.arange(count),
+        ReservedCurrents(a_site.corners, floors_a, floors_a, [1] * count),
+    )
+    wiring = reserved.added_to(a_site.wiring(everyone, np.ones(count, int)), everyone, floors_a)
+    return replace(problem, wiring=wiring.per_kw(np.full(count, KW_PER_AMP)))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_with_reserves_too_the_fast_lp_reaches_the_reference_objective(seed):
+    rng = np.random.default_rng(seed)
+    a_site = random_site(rng)
+    floors_a = rng.choice([0.0, 3, 8], len(a_site.chargers))
+    problem = with_reserves(random_problem(rng, a_site), a_site, floors_a)
+    idle = fast.solve(replace(problem, need_kwh=0 * problem.need_kwh), EXACT)
+    expected = pytest.approx(reference.solve(problem).objective, rel=1e-5, abs=1e-4)
+    assert fast.solve(problem, EXACT).objective == expected
+    assert reference.solve_lazily(problem, lambda _: 0, idle, math.inf).objective == expected
+
+
+def test_a_plan_in_parts_keeps_the_reserves():
+    a_site = site(300, max_a=2500)
+    plain = replace(random_problem(np.random.default_rng(0), a_site), promises=None)
+    problem = with_reserves(plain, a_site, np.full(300, 8.0))
+
+    def above_defaults_a(plan):
+        return ((plan.rates_kw / KW_PER_AMP - 8).clip(0) * problem.presence).sum(axis=0).max()
+
+    assert above_defaults_a(parts.solve(plain, EXACT, cars=300)) > 200
+    assert above_defaults_a(parts.solve(problem, EXACT, cars=300)) == pytest.approx(100, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -8,6 +8,7 @@ import pytest
 from ampwise.demo import http_day
 from ampwise.demo.trial import Chaos, run_trial
 from sim.acn.replay import replay
+from sim.ocpp_reserves import OcppReserves
 from siteconfig.site_file import load_site_file
 
 pytestmark = pytest.mark.slow
@@ -42,12 +43,16 @@ def test_outages_lost_replies_and_kills_overload_nothing_and_lose_nothing(
     assert outcome.events["lost replies"]
 
 
-def test_without_faults_the_energy_is_the_simulator_s(morning, changes, tmp_path):
-    # These hurried cars fill the wiring, where room kept for defaults would cost energy.
-    config = load_site_file(http_day.SCENARIO, [*changes, ("service.safe_pilot_a", 0)])
+def backtest_kwh(month, config, with_reserves):
     controller = config.build_controller()
-    controller.fit(morning.history)
-    simulated_kwh = replay(morning, controller).actual_a.sum() * 0.208 / 12
+    controller.fit(month.history)
+    reserves = OcppReserves(config, controller.site) if with_reserves else None
+    return replay(month, controller, reserves=reserves).actual_a.sum() * 0.208 / 12
+
+
+def test_on_full_wiring_the_energy_is_that_of_a_backtest_with_reserves(morning, changes, tmp_path):
+    config = load_site_file(http_day.SCENARIO, [*changes, ("site.transformer_kw", 80)])
     outcome = asyncio.run(run_trial(morning, config, tmp_path / "site.db", Chaos()))
-    assert outcome.energy_kwh == pytest.approx(simulated_kwh, rel=0.02)
+    assert outcome.energy_kwh == pytest.approx(backtest_kwh(morning, config, True), rel=0.01)
+    assert outcome.energy_kwh < 0.95 * backtest_kwh(morning, config, False)
     assert (outcome.overloads, outcome.lost, outcome.extra) == (0, 0, 0)

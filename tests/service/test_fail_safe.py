@@ -7,7 +7,7 @@ import pytest
 
 from ampwise.service.site.maintenance import Maintenance
 from ampwise.service.store.sessions import read_sessions
-from controller.safe_pilots import safe_pilots_a
+from controller.safe_pilots import SafePilots
 from siteconfig.site_file import load_site_file
 from tests import builders
 from tests.service.rig import BREAKER_A, KW_PER_AMP, SITE, WITH_DEMAND, alert_kinds, pilots
@@ -42,7 +42,7 @@ def test_safe_values_may_fill_the_wiring_and_need_no_limit(make_rig):
 
 def test_safe_values_charge_every_car_at_jpl():
     site = load_site_file("jpl").build_controller().site
-    safe_a = safe_pilots_a(site)
+    safe_a = SafePilots(site, None).under([], 0)
     assert set(safe_a.values()) == {8}
     assert builders.worst_excess(site, safe_a) <= 0
 

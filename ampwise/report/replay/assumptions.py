@@ -75,6 +75,12 @@ def _facts(story: Story) -> Iterator[tuple[str, str]]:
         yield "Site caps", _lines(f"{cap.max_kw:g} kW, {_times(cap)}" for cap in scenario.caps)
     if scenario.guarantees:
         yield "Guarantees", _lines(map(_guarantee, scenario.guarantees))
+    if scenario.ocpp_reserves:
+        yield (
+            "OCPP",
+            "Every charger keeps the room of its default limit, also while it is empty or paused. "
+            "The optimum keeps none.",
+        )
     if story.has_static_cap:
         yield "Static cap", describe_cap(story)
     yield "Control", _control(story)

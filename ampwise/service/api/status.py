@@ -117,7 +117,7 @@ def _pilot(live: LiveSite, station: str) -> tuple[float, str]:
     planned_a, reason = live.state.pilots.get(station, (0.0, NO_CAR))
     pilot_a = live.in_force_a.get(station, planned_a)
     is_held_back = pilot_a <= planned_a - 1 and reason != Reason.RESERVED
-    return pilot_a, "room kept in reserve" if is_held_back else reason
+    return pilot_a, Reason.RESERVE_KEPT if is_held_back else reason
 
 
 def _car(visit: Visit, override: SessionOverrides, now_s: float) -> CarStatus:

@@ -136,7 +136,7 @@ class CentralSystem:
         alerts = alerts_of(connectors, self.refused)
         alerts |= {f"(said) {n}": text for n, text in _recent(self._warnings, now_s).items()}
         if not self.live.config.service.shadow and (
-            rows := self.control_loop.reserved().overloaded()
+            rows := self.control_loop.reserved().overloaded
         ):
             alerts["(wiring)"] = (
                 f"Chargers that are out of control could overload "

@@ -1,13 +1,14 @@
 """One update: plan, confirm every decrease, write down every increase, and only then send it.
 
-After each single message the ceilings of all connectors fit the wiring together, so the
-process may die at any line.
+The controller shares out the current, and knows the reserves. This only sends its pilots, in an
+order that is safe. After each single message the ceilings of all connectors fit the wiring
+together, so the process may die at any line.
 """
 
 import asyncio
 import math
 from collections.abc import Awaitable, Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 
@@ -18,10 +19,9 @@ from ampwise.service.ocpp.record_store import RecordStore
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.sending import ProfileSender
 from ampwise.service.ocpp.station import Connector, Station
-from ampwise.service.ocpp.targets import fit_targets, highest_that_fits, phases_of
 from ampwise.service.site.live import LiveSite
 from controller.snapshot import Snapshot
-from controller.worst_case import Corners, ReservedCurrents
+from controller.worst_case import ReservedCurrents
 
 _RENEW_STEPS = 1.5
 
@@ -44,7 +44,6 @@ class ControlLoop:
     ) -> None:
         self._live, self._stations, self._records, self._sender = live, stations, records, sender
         self._clock, self._settings = live.clock, live.config.ocpp
-        self._corners = Corners(live.site)
         self._step_s = live.controller.step_s
         self.connectors = sorted((c for s in stations for c in s.connectors), key=lambda c: c.index)
         self.planned_s = live.state.timeline.site_s or self._clock()
@@ -58,7 +57,7 @@ class ControlLoop:
             [c.ceiling_a(now_s) for c in everyone],
         )
         return ReservedCurrents(
-            self._corners, floors_a, ceilings_a, [phases_of(c) for c in everyone]
+            self._live.site.corners, floors_a, ceilings_a, [c.phases for c in everyone]
         )
 
     async def update(self) -> None:
@@ -88,27 +87,26 @@ class ControlLoop:
                 is_steered = connector.obeys or live.config.service.shadow
                 if session and session.allowed and is_steered and connector not in stuck:
                     steered[connector] = session
-        reserved_a = snapshots.reserved_a(self.connectors, steered, self.defaults_a, now_s)
+        reserves, reserved_a = snapshots.reserves(self.connectors, steered, self.defaults_a, now_s)
         ended = [(s, session) for s in self._stations for session in s.record.unlogged]
         unseen = [snapshots.ended(*p) for p in ended if p[1].station_id in live.site.index_of]
         snapshot = Snapshot(
             datetime.fromtimestamp(now_s, UTC),
             cars,
             [end for _, end in unseen],
-            reserved_a={} if live.config.service.shadow else reserved_a,
         )
+        if not live.config.service.shadow:
+            snapshot = replace(snapshot, reserves=reserves, reserved_a=reserved_a)
         self._records.queue()  # so that the readings are stored with the step that counted them
         answer = await asyncio.to_thread(live.step, snapshot, unseen)
         if answer.stored:
             self._records.mark_logged(ended)
         self.defaults_a = self._rounded({s: p.safe_a or 0.0 for s, p in answer.pilots.items()})
 
-        wanted_a = {c: answer.pilots[c.station_id].planned_a for c in steered}
-        awake = {c for c in steered if snapshots.must_stay_awake(c, now_s, max_pause_s)}
-        limits_a = fit_targets(
-            self._corners, self.connectors, wanted_a, reserved_a, self.defaults_a, awake, now_s
-        )
-        targets = {c: _Target(limit_a, steered[c]) for c, limit_a in limits_a.items()}
+        targets = {
+            c: _Target(c.limit_a(answer.pilots[c.station_id].planned_a), session)
+            for c, session in steered.items()
+        }
         for connector in self.connectors:
             if (refused := connector.held.session) and not refused.allowed:
                 targets[connector] = _Target(0.0, refused)
@@ -157,7 +155,7 @@ class ControlLoop:
                     continue
                 connector.surging = True
                 self._sender.note_limit(connector, most_a, until_s)
-            if (limit_a := highest_that_fits(reserved, connector, target.limit_a)) > pilot_a:
+            if (limit_a := _highest_that_fits(reserved, connector, target.limit_a)) > pilot_a:
                 self._sender.note_limit(connector, limit_a, until_s)
                 limits.append((connector, limit_a))
         if not (defaults or limits):
@@ -209,6 +207,13 @@ class ControlLoop:
 
     def _rounded(self, safe_a: dict[str, float]) -> dict[str, float]:
         return {c.station_id: c.allowed_a(safe_a[c.station_id]) for c in self.connectors}
+
+
+def _highest_that_fits(reserved: ReservedCurrents, connector: Connector, limit_a: float) -> float:
+    """The check at send time. The plan fits, unless something has changed since it was made."""
+    while limit_a > 0 and not reserved.take(connector.index, limit_a):
+        limit_a = connector.limit_a(min(limit_a - 1, limit_a * 0.97))
+    return limit_a
 
 
 async def _sent(connector: Connector, send: Callable[[], Awaitable[bool]]) -> bool:

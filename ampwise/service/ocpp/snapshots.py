@@ -8,7 +8,7 @@ from ampwise.service.ocpp.metering import is_fresh, is_overdue
 from ampwise.service.ocpp.quirks import note_limit
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.station import Connector, Station
-from controller.snapshot import Car, Departure
+from controller.snapshot import Car, Departure, Reserve
 
 _CLEAR_GAP_A = 1.0
 
@@ -17,7 +17,7 @@ def session_id(station: Station, session: Session) -> str:
     return f"{station.name}:{session.transaction_id}"
 
 
-def must_stay_awake(connector: Connector, now_s: float, max_pause_s: float) -> bool:
+def _must_stay_awake(connector: Connector, now_s: float, max_pause_s: float) -> bool:
     session = connector.held.session
     if session is None or not session.allowed:
         return False
@@ -52,7 +52,7 @@ def car_of(connector: Connector, now_s: float, elapsed_s: float, max_pause_s: fl
         _time(session.stated_departure_s) if session.stated_departure_s else None,
         session.stated_energy_kwh,
         min_pilot_a=session.min_pilot_a,
-        keep_awake=must_stay_awake(connector, now_s, max_pause_s),
+        keep_awake=_must_stay_awake(connector, now_s, max_pause_s),
     )
 
 
@@ -62,21 +62,22 @@ def ended(station: Station, session: Session) -> tuple[Car, Departure]:
     return car, Departure(name, _time(session.ended_s or session.started_s), session.energy_kwh)
 
 
-def reserved_a(
+def reserves(
     connectors: Sequence[Connector],
     steered: Collection[Connector],
     defaults_a: Mapping[str, float],
     now_s: float,
-) -> dict[str, float]:
-    """What the controller must leave free for each connector that it does not steer."""
-    reserved = {}
-    for connector in connectors:
-        if connector not in steered:
+) -> tuple[dict[str, Reserve], dict[str, float]]:
+    """Each connector's reserve, and all that those which are not steered may draw."""
+    found, reserved_a = {}, {}
+    for c in connectors:
+        default_a = max(c.floor_a(), defaults_a[c.station_id])
+        found[c.station_id] = Reserve(default_a, c.any_phases, c.would_surge(now_s), c.seen_a)
+        if c not in steered:
             # An empty connector's last limit is withdrawn before anything rises.
-            is_clear = connector.obeys and connector.held.session is None
-            most_a = connector.floor_a() if is_clear else connector.ceiling_a(now_s)
-            reserved[connector.station_id] = max(most_a, defaults_a[connector.station_id])
-    return reserved
+            is_clear = c.obeys and c.held.session is None
+            reserved_a[c.station_id] = max(default_a, 0.0 if is_clear else c.ceiling_a(now_s))
+    return found, reserved_a
 
 
 def _likely_kwh(connector: Connector, session: Session, from_s: float, to_s: float) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ampwise.service.ocpp.messages import Remote
 from ampwise.service.ocpp.records import ChargerRecord, ConnectorRecord
-from controller.site import LOWEST_CHARGE_A, Charger, Site
+from controller.site import MAX_PHASES, Charger, Site
 from siteconfig.ocpp import ChargerSection
 
 
@@ -68,10 +68,16 @@ class Connector:
         return self.station.ready and not self.station.has("ignores_limits")
 
     @property
-    def lowest_a(self) -> float:
-        """The least on which its car charges."""
-        own_a = self.held.session.min_pilot_a if self.held.session else None
-        return self.charger.pilots.at_least(max(LOWEST_CHARGE_A, own_a or 0))
+    def any_phases(self) -> bool:
+        """Whether its limit is not tied to one transaction, and so could pass to the next car."""
+        dialect = self.station.record.dialect
+        return dialect is None or dialect.purpose != "transaction"
+
+    @property
+    def phases(self) -> int:
+        """The most on which a car may draw its limit."""
+        session = self.held.session
+        return session.phases if session and session.phases and not self.any_phases else MAX_PHASES
 
     def would_surge(self, now_s: float) -> bool:
         """Whether it is paused, and known to offer its full rating when that ends."""
@@ -114,3 +120,9 @@ class Connector:
         while (sent_a := math.floor(pilot_a * scale + 1e-6) / scale) < pilot_a - 1e-6:
             pilot_a = pilots.at_most(sent_a)
         return pilot_a
+
+    def limit_a(self, wanted_a: float) -> float:
+        """The same, but never a current on which its car would not charge."""
+        least_a = (self.held.session and self.held.session.min_pilot_a) or 0
+        limit_a = self.allowed_a(wanted_a)
+        return limit_a if limit_a >= min(least_a, self.charger.pilots.max_a) else 0.0

@@ -80,13 +80,9 @@ class Inputs:
         snapshot = replace(snapshot, cars=cars, departures=ends, caps=caps, reference=reference)
         return state.meter.completed(snapshot, site, config.meter)
 
-    def sure_room_kw(self, now: datetime) -> float:
-        """What the chargers can count on under every known cap that has yet to end."""
-        caps_kw = [cap.max_kw for cap in (*self.caps, *self._own_caps(now)) if cap.end > now]
-        if not caps_kw:
-            return math.inf
-        room_kw = max(0.0, min(caps_kw) - self._state.meter.worst_kw(self._config.meter))
-        return math.floor(room_kw * 10) / 10
+    def caps_ahead(self, now: datetime) -> list[SiteCap]:
+        """Every known cap that has yet to end."""
+        return [cap for cap in (*self.caps, *self._own_caps(now)) if cap.end > now]
 
     def _own_caps(self, now: datetime) -> list[SiteCap]:
         """The site file's, laid out over the days around now, and the posted ones."""

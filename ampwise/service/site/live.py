@@ -11,7 +11,6 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
-from functools import lru_cache, partial
 
 from ampwise.service.errors import StorageError
 from ampwise.service.site import alerts
@@ -28,7 +27,7 @@ from ampwise.service.store.database import Statement
 from ampwise.service.store.decisions import StationPilots
 from ampwise.service.store.documents import as_document, load_document
 from controller.decision import Decision, Reason
-from controller.safe_pilots import safe_pilots_a
+from controller.safe_pilots import SafePilots
 from controller.snapshot import Car, Departure, Snapshot
 from evdata.log import Log
 from siteconfig.site_file import SiteFile
@@ -66,9 +65,7 @@ class LiveSite:
         self.in_force_a: dict[str, float] = {}  # from a transport that may hold a pilot back
         self.on_change: list[Callable[[], None]] = []
         self.on_step: list[Callable[[Status, float], None]] = []  # with the seconds that it took
-        self._safe_within = lru_cache(8)(
-            partial(safe_pilots_a, self.site, most_a=config.service.safe_pilot_a)
-        )
+        self._safe_pilots = SafePilots(self.site, config.service.safe_pilot_a)
         self._answered: tuple[Snapshot, Status] | None = None
         load_prices(self.controller, store)
         self.training = Training(self.controller, store)
@@ -98,8 +95,8 @@ class LiveSite:
     def safe_pilots_a(self) -> dict[str, float]:
         """By station. Together they fit the wiring, and every known cap that has yet to end."""
         with self.lock:
-            now = datetime.fromtimestamp(self.now_s, UTC)
-            return self._safe_within(self.inputs.sure_room_kw(now))
+            caps = self.inputs.caps_ahead(datetime.fromtimestamp(self.now_s, UTC))
+            return self._safe_pilots.under(caps, self.state.meter.worst_kw(self.config.meter))
 
     @contextmanager
     def changing(self) -> Iterator[SiteState]:
