@@ -22,7 +22,7 @@ def is_held_to_safe(answer):
 @pytest.mark.parametrize("seed", range(15))
 def test_safe_values_fit_the_wiring_whichever_cars_draw(seed):
     site = builders.random_site(np.random.default_rng(seed))
-    safe_a = safe_pilots_a(site, most_a=32)
+    safe_a = SafePilots(site, 32).under([], 0)
     assert all(
         c.pilots.at_most(safe_a[c.station_id]) == safe_a[c.station_id] for c in site.chargers
     )
