@@ -212,7 +212,9 @@ class Controller:
             caps_kw = lowest_caps_kw(situation.snapshot.caps, edges_s)
             room_kw = float((caps_kw - situation.forecast_other_kw(edges_s))[0])
             room_kw -= self.other_load.errors.margin_kw
-        return to_pilots(proposal.wish, visits, situation.wiring, room_kw)
+        return to_pilots(
+            proposal.wish, visits, situation.wiring, room_kw, situation.snapshot.reserves
+        )
 
 
 def _reason(index: int, visit: Visit, proposal: Proposal, pilots: Pilots) -> Reason:

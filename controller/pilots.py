@@ -7,7 +7,7 @@ peak is budgeted on what cars are expected to draw.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.decision import Reason
 from controller.site import LOWEST_CHARGE_A
+from controller.snapshot import Reserve
 from controller.visit import Visit
 from controller.wiring import Wiring
 
@@ -56,12 +57,18 @@ class Pilots:
     held_by: dict[int, Reason]
 
 
-def to_pilots(wish: Wish, visits: Sequence[Visit], wiring: Wiring, cap_kw: float) -> Pilots:
+def to_pilots(
+    wish: Wish,
+    visits: Sequence[Visit],
+    wiring: Wiring,
+    cap_kw: float,
+    reserves: Mapping[str, Reserve] | None = None,
+) -> Pilots:
     # Few limits bind at once, so watch only those that an earlier attempt broke.
     watched: set[int] = set()
     while True:
         allocation = _Allocation(wish, visits, wiring, watched, cap_kw)
-        _fill(allocation, wish, visits)
+        _fill(allocation, wish, visits, reserves or {})
         broken = set(wiring.overloaded(np.array(allocation.pilots_a)).tolist())
         if not broken:
             return Pilots(allocation.pilots_a, allocation.held_by)
@@ -70,7 +77,9 @@ def to_pilots(wish: Wish, visits: Sequence[Visit], wiring: Wiring, cap_kw: float
         watched |= broken
 
 
-def _fill(allocation: "_Allocation", wish: Wish, visits: Sequence[Visit]) -> None:
+def _fill(
+    allocation: "_Allocation", wish: Wish, visits: Sequence[Visit], reserves: Mapping[str, Reserve]
+) -> None:
     draws_a = wish.draws_a.tolist()
     order = range(len(visits)) if wish.order is None else wish.order
     wanting = [i for i in order if draws_a[i] > _NOISE and not visits[i].draw_estimate.idle]
@@ -81,7 +90,12 @@ def _fill(allocation: "_Allocation", wish: Wish, visits: Sequence[Visit]) -> Non
 
     for i, visit in enumerate(visits):
         if visit.car.keep_awake:
-            allocation.raise_to(i, visit.charger.pilots.at_least(LOWEST_CHARGE_A))
+            lowest_a, reserve = (
+                visit.charger.pilots.at_least(LOWEST_CHARGE_A),
+                reserves.get(visit.car.station_id),
+            )
+            # What its default would give it anyway is not withheld for the sake of the bill.
+            allocation.raise_to(i, lowest_a, budgeted=not reserve or reserve.default_a < lowest_a)
     if wish.evenly and allocation.can_run_short:
         top_a = max(rounded_up_a.values(), default=0.0)
         for level_a in np.linspace(0, top_a, _SHARE_ROUNDS + 1)[1:].tolist():
@@ -151,7 +165,7 @@ class _Allocation:
     def has_budget(self) -> bool:
         return self._budget_kw > _CRUMB_KW
 
-    def raise_to(self, car: int, wanted_a: float) -> None:
+    def raise_to(self, car: int, wanted_a: float, budgeted: bool = True) -> None:
         """Raise one pilot as near to `wanted_a` as is allowed and fits."""
         now_a = self.pilots_a[car]
         if wanted_a <= now_a:
@@ -160,7 +174,7 @@ class _Allocation:
         kw_per_amp, max_draw_a = visit.kw_per_amp, self.ceilings_a[car]
         below_a = self.below_a[car]
         drawn_a = min(now_a - below_a, max_draw_a) if now_a > below_a else 0.0
-        affordable_a = drawn_a + self._budget_kw / kw_per_amp
+        affordable_a = drawn_a + self._budget_kw / kw_per_amp if budgeted else math.inf
         if max_draw_a and affordable_a < max_draw_a - _NOISE and affordable_a + below_a < wanted_a:
             wanted_a = affordable_a + below_a
         if (under_cap_a := now_a + self._cap_kw / kw_per_amp) < wanted_a:

@@ -15,7 +15,8 @@ def country_of(timezone: str) -> str | None:
     for line in files("tzdata.zoneinfo").joinpath("zone.tab").read_text("utf-8").splitlines():
         cells = line.split("\t")
         if not line.startswith("#") and cells[2] == timezone:
-            return cells[0] if cells[0] in holidays.list_supported_countries() else None
+            # Not `list_supported_countries`, which loads every country's calendar.
+            return cells[0] if hasattr(holidays, cells[0]) else None
     return None
 
 

@@ -12,8 +12,7 @@ from sim.jobs import run_month
 from sim.metrics import Run
 from sim.month import Month
 from sim.pool import Progress, local_pool
-from sim.scenario.build import build_world
-from sim.scenario.limits import check_run_length
+from sim.scenario.build import build_world, check_run_length
 from sim.scenario.schema import Scenario
 from sim.world import World
 

@@ -88,7 +88,7 @@ def _serve(config: SiteFile, db: Path, now_s: Any, bound: socket.socket, pipe: C
                     if isinstance(command, list):
                         tasks.create_task(settle(command))
                     elif remote := central.stations[command].remote:
-                        remote.link.time_out()  # type: ignore[attr-defined]
+                        remote.time_out()  # type: ignore[attr-defined]
         except* EOFError:  # its owner has gone
             pass
         finally:

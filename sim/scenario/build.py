@@ -1,4 +1,6 @@
-"""Read a scenario's inputs and put them together."""
+"""Read a scenario's inputs and put them together, within the size that a run may have."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -6,11 +8,10 @@ import pandas as pd
 from controller.site import Site
 from controller.tariff import Tariff
 from evdata.errors import InputError
-from evdata.log import Log
+from evdata.log import Log, count
 from evdata.unix_time import seconds
-from sim.month import billing_months
+from sim.month import Month, billing_months
 from sim.scenario.cars_section import with_cars
-from sim.scenario.limits import cut_endless_stays
 from sim.scenario.schema import Scenario
 from sim.stations import place_sessions
 from sim.surroundings import Surroundings
@@ -19,6 +20,10 @@ from siteconfig.guarantees import with_guarantees
 from siteconfig.series import Spans
 
 _PAST_MONTHS = 3  # of prices and load, for the controller to learn from
+# Past these, a run would take hours or run out of memory.
+MAX_STAY_DAYS = 31
+MAX_CHARGER_STEPS = 25_000_000  # in one month: a replay holds several tables of this size
+MAX_PILOTS = 100_000_000  # in all: connected cars times steps times strategies
 
 
 def build_world(scenario: Scenario) -> tuple[World, list[str]]:
@@ -90,3 +95,30 @@ def _check_months(wanted: list[str], arrival_months: pd.Series, source: str) -> 
             raise InputError(
                 f"{source}: no session arrives in {name}. Choose from: {', '.join(spans)}."
             )
+
+
+def cut_endless_stays(sessions: pd.DataFrame, log: Log) -> pd.DataFrame:
+    """One record that was never closed would otherwise stretch a month's run over years."""
+    latest = sessions.arrival + pd.Timedelta(days=MAX_STAY_DAYS)
+    endless = sessions.departure > latest
+    if endless.any():
+        log.warnings.append(
+            f"{count(endless.sum(), 'stay')} cut to the limit of {MAX_STAY_DAYS} days"
+        )
+    return sessions.assign(departure=sessions.departure.mask(endless, latest))
+
+
+def check_run_length(months: Sequence[Month], strategy_count: int) -> None:
+    for month in months:
+        chargers = len(month.site.chargers)
+        if chargers * month.step_count > MAX_CHARGER_STEPS:
+            raise InputError(
+                f"{month.name}: {chargers:,} chargers over {month.step_count:,} steps pass the "
+                f"limit of {MAX_CHARGER_STEPS:,} charger steps. Raise step_minutes."
+            )
+    steps = sum(int((m.sessions.end_step - m.sessions.first_step).sum()) for m in months)
+    if steps * strategy_count > MAX_PILOTS:
+        raise InputError(
+            f"months: this run would set {steps * strategy_count:,} pilots, past the limit of "
+            f"{MAX_PILOTS:,}. Choose fewer months or strategies, or raise step_minutes."
+        )

@@ -92,6 +92,17 @@ def test_one_surging_charger_resumes_at_a_time_with_room_for_its_rating(controll
     assert (decision.pilots_a["B"], decision.reasons["B"]) == (0, Reason.RESERVE_KEPT)
 
 
+def test_within_its_default_a_car_is_kept_awake_whatever_it_costs_but_not_past_a_cap(tmp_path):
+    config = load_site_file(write_site(tmp_path, strategy="static-cap", static_cap={"cap_kw": 0}))
+
+    def pilot_a(**facts):
+        snapshot = Snapshot(NOW, cars("A", keep_awake=True), **facts)
+        return config.build_controller().step(snapshot).pilots_a["A"]
+
+    assert (pilot_a(), pilot_a(reserves=defaults())) == (0, 6)
+    assert pilot_a(reserves=defaults(), caps=[SiteCap(NOW, NOW + timedelta(hours=1), 1)]) == 0
+
+
 def test_an_overdraw_is_left_free_and_not_offered(controller):
     reserves = defaults(A=Reserve(8, overdraw_a=32))
     pilots_a = controller.step(Snapshot(NOW, cars("ABCD"), reserves=reserves)).pilots_a

@@ -65,7 +65,7 @@ class Yard:
         return self.virtual.chargers[name]
 
     def _time_out(self, name):
-        self.central.stations[name].remote.link.time_out()
+        self.central.stations[name].remote.time_out()
 
     async def start(self):
         config = load_site_file(write_site(self.folder, **self.sections))

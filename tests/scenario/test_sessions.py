@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from evdata.errors import InputError
-from sim.scenario import limits
+from sim.scenario import build
 from tests.scenario.tiny import SESSIONS, SITE
 
 
@@ -75,7 +75,7 @@ def test_runs_that_are_too_long_are_refused_before_they_start(tiny, monkeypatch)
         tiny.run(site=site, step_minutes=1)
     with pytest.raises(InputError, match=r"months: .*at most 120"):
         tiny.load(months=[f"{year}-01" for year in range(1980, 2101)])
-    monkeypatch.setattr(limits, "MAX_PILOTS", 100)
+    monkeypatch.setattr(build, "MAX_PILOTS", 100)
     with pytest.raises(InputError, match="would set 192 pilots"):
         tiny.run(strategies=["uncontrolled", "fcfs"])
 

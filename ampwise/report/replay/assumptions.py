@@ -9,9 +9,8 @@ from ampwise.report.replay.story import DEFAULT, Story
 from ampwise.report.replay.tariff_words import describe_tariff
 from evdata.log import count
 from sim.capacity import capacity_kw, installed_kw
-from sim.scenario.cars_section import CarSection
+from sim.scenario.cars_section import CarSection, MixSection
 from sim.scenario.files import files_of, without_folders
-from sim.scenario.mix_section import MixSection
 from siteconfig.caps import CapSection
 from siteconfig.guarantees import GuaranteeSection
 from siteconfig.panels import Board

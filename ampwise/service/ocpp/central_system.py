@@ -7,8 +7,8 @@ from contextlib import suppress
 from ampwise.service.ocpp.control_loop import ControlLoop
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.messages import NoReplyError, Remote
+from ampwise.service.ocpp.profiles import ProfileSender
 from ampwise.service.ocpp.record_store import RecordStore
-from ampwise.service.ocpp.sending import ProfileSender
 from ampwise.service.ocpp.station import Station
 from ampwise.service.ocpp.status import alerts_of, state_of
 from ampwise.service.site.live import LiveSite
@@ -30,9 +30,7 @@ class CentralSystem:
         self.records = RecordStore(live)
         self.stations = self.records.stations
         self._sender = ProfileSender(self.settings, self.clock, self.records.store)
-        self.control_loop = ControlLoop(
-            live, list(self.stations.values()), self.records, self._sender
-        )
+        self.control_loop = ControlLoop(live, self.records, self._sender)
         tags = self.settings.id_tags
         self._tags = None if tags is None else {tag.casefold() for tag in tags}
         self._refused: dict[str, tuple[str, float]] = {}

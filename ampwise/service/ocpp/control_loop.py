@@ -7,7 +7,7 @@ together, so the process may die at any line.
 
 import asyncio
 import math
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -15,10 +15,10 @@ from functools import partial
 from ampwise.service.ocpp import snapshots
 from ampwise.service.ocpp.handler import end_if_vacated
 from ampwise.service.ocpp.messages import NoReplyError
+from ampwise.service.ocpp.profiles import ProfileSender
 from ampwise.service.ocpp.record_store import RecordStore
 from ampwise.service.ocpp.records import Session
-from ampwise.service.ocpp.sending import ProfileSender
-from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.station import Connector
 from ampwise.service.site.live import LiveSite
 from controller.snapshot import Snapshot
 from controller.worst_case import ReservedCurrents
@@ -35,14 +35,9 @@ class _Target:
 
 
 class ControlLoop:
-    def __init__(
-        self,
-        live: LiveSite,
-        stations: Sequence[Station],
-        records: RecordStore,
-        sender: ProfileSender,
-    ) -> None:
-        self._live, self._stations, self._records, self._sender = live, stations, records, sender
+    def __init__(self, live: LiveSite, records: RecordStore, sender: ProfileSender) -> None:
+        self._live, self._records, self._sender = live, records, sender
+        self._stations = stations = list(records.stations.values())
         self._clock, self._settings = live.clock, live.config.ocpp
         self._step_s = live.controller.step_s
         self.connectors = sorted((c for s in stations for c in s.connectors), key=lambda c: c.index)
@@ -52,13 +47,9 @@ class ControlLoop:
     def reserved(self) -> ReservedCurrents:
         """All that may be drawn from now on."""
         now_s, everyone = self._clock(), self.connectors
-        floors_a, ceilings_a = (
-            [c.floor_a() for c in everyone],
-            [c.ceiling_a(now_s) for c in everyone],
-        )
-        return ReservedCurrents(
-            self._live.site.corners, floors_a, ceilings_a, [c.phases for c in everyone]
-        )
+        floors_a, phases = [c.floor_a() for c in everyone], [c.phases for c in everyone]
+        ceilings_a = [c.ceiling_a(now_s) for c in everyone]
+        return ReservedCurrents(self._live.site.corners, floors_a, ceilings_a, phases)
 
     async def update(self) -> None:
         stuck: set[Connector] = set()
@@ -90,11 +81,7 @@ class ControlLoop:
         reserves, reserved_a = snapshots.reserves(self.connectors, steered, self.defaults_a, now_s)
         ended = [(s, session) for s in self._stations for session in s.record.unlogged]
         unseen = [snapshots.ended(*p) for p in ended if p[1].station_id in live.site.index_of]
-        snapshot = Snapshot(
-            datetime.fromtimestamp(now_s, UTC),
-            cars,
-            [end for _, end in unseen],
-        )
+        snapshot = Snapshot(datetime.fromtimestamp(now_s, UTC), cars, [end for _, end in unseen])
         if not live.config.service.shadow:
             snapshot = replace(snapshot, reserves=reserves, reserved_a=reserved_a)
         self._records.queue()  # so that the readings are stored with the step that counted them

@@ -8,18 +8,20 @@ import asyncio
 import json
 import logging
 import uuid
-from collections.abc import Awaitable, Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Awaitable, Callable, Iterator, Mapping
+from typing import Any, ClassVar
 
 from ocpp import messages
-from ocpp.messages import Call, CallError, CallResult, MessageType
+from ocpp.messages import Call, CallError, CallResult, MessageType, get_validator
 
-from ampwise.service.ocpp import schemas
 from ampwise.service.ocpp.handler import ChargerHandler
-from ampwise.service.ocpp.messages import NoReplyError, Payload, Remote
+from ampwise.service.ocpp.messages import NoReplyError, Payload, stamp
 
 logger = logging.getLogger(__name__)
+_METER_KEYS = ("meterValue", "transactionData")
+_ID_KEYS = ("idTag", "idToken", "transactionId")  # stored, or sent back, so their length counts
+
+
 messages.ASYNC_VALIDATION = False  # the hop to a thread costs more than the check
 
 _TIME_OUTS_TO_CLOSE = 3
@@ -33,21 +35,16 @@ class BadFrameError(Exception):
     """Not OCPP-J, so there is no id to answer to."""
 
 
-@dataclass(frozen=True, slots=True)
-class Version:
-    """`error_codes` are by what is wrong: the frame, its type, the syntax or a schema's rule."""
-
-    number: str
-    error_codes: dict[str, str]
-    handlers: Mapping[str, Action]
-    remote: Callable[["Link"], Remote]
-
-
 class Link:
-    def __init__(
-        self, version: Version, send: Callable[[str], Awaitable[None]], reply_s: float
-    ) -> None:
-        self.version, self._send, self._reply_s = version, send, reply_s
+    """Each protocol version is a subclass, which adds the calls of a `Remote`."""
+
+    version: str
+    handlers: ClassVar[Mapping[str, Action]]
+    # By what is wrong: the frame, its type, the syntax or a schema's rule.
+    error_codes: ClassVar[dict[str, str]]
+
+    def __init__(self, send: Callable[[str], Awaitable[None]], reply_s: float) -> None:
+        self._send, self._reply_s = send, reply_s
         self.closed = asyncio.Event()
         self._calling = asyncio.Lock()  # OCPP allows one open call each way
         self._answering = asyncio.Lock()
@@ -66,7 +63,7 @@ class Link:
     async def call(self, action: str, payload: Payload) -> Payload | None:
         """None if the charger answers with an error. Raises NoReplyError."""
         call = Call(uuid.uuid4().hex, action, payload)
-        await messages.validate_payload(Call("", action, payload), self.version.number)
+        await messages.validate_payload(Call("", action, payload), self.version)
         async with self._calling:
             reply = None if self.closed.is_set() else await self._exchange(call)
         if reply is None:
@@ -78,7 +75,7 @@ class Link:
         kind, _, *rest = reply
         if kind == MessageType.CallError:
             return None
-        if len(rest) == 1 and schemas.is_sound_reply(action, rest[0], self.version.number):
+        if len(rest) == 1 and _is_sound_reply(action, rest[0], self.version):
             return rest[0]
         if action == "SetChargingProfile":  # it is anyone's guess what the charger did
             raise NoReplyError
@@ -103,7 +100,7 @@ class Link:
                 if not await may_reply(handler):
                     reply = CallError(name, "InternalError", "Cannot store it now.", {})
                 await self._send(reply.to_json())
-        elif code := self.version.error_codes.get("message type"):
+        elif code := self.error_codes.get("message type"):
             await self._send(CallError(name, code, "Send type 2, 3 or 4.", {}).to_json())
 
     async def _exchange(self, call: Call) -> Any:
@@ -122,14 +119,14 @@ class Link:
     def _answer(
         self, name: str, rest: list[Any], handler: ChargerHandler
     ) -> CallResult | CallError:
-        version, codes = self.version.number, self.version.error_codes
+        version, codes = self.version, self.error_codes
         if len(rest) != 2 or not isinstance(rest[0], str):
             return CallError(name, codes["frame"], "A call is [2, id, action, payload].", {})
         action, payload = rest[0], {} if rest[1] is None else rest[1]
-        if (handle := self.version.handlers.get(action)) is None:
-            code = "NotSupported" if schemas.is_known(action, version) else "NotImplemented"
+        if (handle := self.handlers.get(action)) is None:
+            code = "NotSupported" if _is_known(action, version) else "NotImplemented"
             return CallError(name, code, "This action is not supported.", {})
-        if problem := schemas.clean_call(action, payload, version):
+        if problem := _clean_call(action, payload, version):
             rule, words = problem
             code = (_COMMON_CODES | codes).get(rule, "PropertyConstraintViolation")
             return CallError(name, code, words, {})
@@ -138,6 +135,10 @@ class Link:
         except Exception:
             logger.exception("could not handle %s from %s", action, handler.station.name)
             return CallError(name, "InternalError", "It could not be handled.", {})
+
+
+def heartbeat(handler: ChargerHandler, _: Payload) -> Payload:
+    return {"currentTime": stamp(handler.clock())}
 
 
 def _read_frame(text: str) -> list[Any]:
@@ -150,3 +151,55 @@ def _read_frame(text: str) -> list[Any]:
         case [int(), str(name), *_] if len(name) <= _LONGEST_ID:
             return frame
     raise BadFrameError
+
+
+def _is_known(action: str, version: str) -> bool:
+    """Whether this version of OCPP has such a call."""
+    try:
+        return action.isalnum() and bool(get_validator(MessageType.Call, action, version))
+    except OSError:
+        return False
+
+
+def _clean_call(action: str, payload: Any, version: str) -> tuple[str, str] | None:
+    """Drop the meter values that break the schema. Returns any other broken rule, and its words."""
+    try:
+        json.dumps(payload, ensure_ascii=False).encode()
+    except (UnicodeError, RecursionError):
+        return "syntax", "The payload is not valid Unicode, or is nested too deeply."
+    if not isinstance(payload, dict):
+        return "syntax", "The payload is not an object."
+    bad: set[tuple[Any, ...]] = set()
+    for error in _errors(MessageType.Call, action, payload, version):
+        path = tuple(error.absolute_path)
+        if not path or path[0] not in _METER_KEYS:
+            place = ".".join(map(str, path)) or "The payload"
+            why = error.message if error.validator == "required" else f"see '{error.validator}'"
+            return error.validator, f"{place} breaks the schema: {why}."
+        bad.add(path[:4] if len(path) >= 4 else path[:2])
+    for key in {path[0] for path in bad}:
+        entries = [] if (key,) in bad else payload[key]
+        payload[key] = kept = []
+        for i, entry in enumerate(entries):
+            if (key, i) not in bad:
+                values = enumerate(entry["sampledValue"])
+                good = [value for j, value in values if (key, i, "sampledValue", j) not in bad]
+                kept.append(entry | {"sampledValue": good})
+    return None
+
+
+def _is_sound_reply(action: str, payload: Any, version: str) -> bool:
+    try:
+        return not any(_errors(MessageType.CallResult, action, payload, version))
+    except (ArithmeticError, ValueError, RecursionError):  # as when `multipleOf` divides a NaN
+        return False
+
+
+def _errors(kind: int, action: str, payload: Any, version: str) -> Iterator[Any]:
+    """Extra keys and long texts do no harm, and floats fail `multipleOf` by rounding."""
+    for error in get_validator(kind, action, version).iter_errors(payload):
+        if error.validator == "maxLength":
+            if error.absolute_path[-1] in _ID_KEYS:
+                yield error
+        elif error.validator not in ("additionalProperties", "multipleOf"):
+            yield error

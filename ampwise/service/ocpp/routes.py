@@ -9,15 +9,17 @@ from typing import Any
 from fastapi import APIRouter, FastAPI, Response, WebSocket, WebSocketDisconnect
 
 from ampwise.service.errors import NotFoundError, StorageError
-from ampwise.service.ocpp import v16, v201
 from ampwise.service.ocpp.access import refusal
 from ampwise.service.ocpp.central_system import CentralSystem
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.link import BadFrameError, Link
 from ampwise.service.ocpp.status import ChargerReport, report_of
+from ampwise.service.ocpp.v16 import Link16
+from ampwise.service.ocpp.v201 import Link201
 from evdata.log import quote
 
-VERSIONS = {"ocpp2.0.1": v201.VERSION, "ocpp1.6": v16.VERSION}  # the preferred one first
+# The preferred one first.
+VERSIONS: dict[str, type[Link201 | Link16]] = {"ocpp2.0.1": Link201, "ocpp1.6": Link16}
 _LONGEST_NAME = 64
 _PROTOCOL_ERROR = 1002
 
@@ -98,19 +100,13 @@ async def _converse(central: CentralSystem, socket: WebSocket, name: str, protoc
         except (WebSocketDisconnect, RuntimeError):  # the latter once it is closed
             raise ConnectionError from None
 
-    station, link = (
-        central.stations[name],
-        Link(VERSIONS[protocol], send, central.settings.reply_seconds),
-    )
-    remote = link.version.remote(link)
-    listening = asyncio.create_task(
-        _listen(central, socket, link, central.connect(station, remote))
-    )
+    station, link = central.stations[name], VERSIONS[protocol](send, central.settings.reply_seconds)
+    listening = asyncio.create_task(_listen(central, socket, link, central.connect(station, link)))
     try:
         await link.closed.wait()
     finally:
         listening.cancel()
-        central.disconnect(station, remote)
+        central.disconnect(station, link)
     with suppress(WebSocketDisconnect, RuntimeError):
         await socket.close(1000 if not listening.done() else listening.result())
 

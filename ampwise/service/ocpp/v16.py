@@ -1,22 +1,12 @@
 """OCPP 1.6J: what a charger sends, and what it is asked."""
 
 import hashlib
+from typing import ClassVar
 
+from ampwise.service.ocpp import messages
 from ampwise.service.ocpp.handler import ChargerHandler
-from ampwise.service.ocpp.link import Action, Link, Version
-from ampwise.service.ocpp.messages import (
-    MEASURANDS,
-    Payload,
-    Profile,
-    Sample,
-    amount,
-    first_limit,
-    read_samples,
-    schedule_of,
-    seconds,
-    stamp,
-    units_in,
-)
+from ampwise.service.ocpp.link import Action, Link, heartbeat
+from ampwise.service.ocpp.messages import Payload, Profile, Sample, amount, read_samples, seconds
 from ampwise.service.ocpp.records import Session
 from siteconfig.ocpp import Unit
 
@@ -32,11 +22,7 @@ _PURPOSES = {
 def _boot(handler: ChargerHandler, said: Payload) -> Payload:
     keys = "chargePointVendor", "chargePointModel", "firmwareVersion"
     handler.boot(" ".join(said[key] for key in keys if key in said))
-    return {
-        "status": "Accepted",
-        "currentTime": stamp(handler.clock()),
-        "interval": handler.heartbeat_s,
-    }
+    return {"status": "Accepted", "interval": handler.heartbeat_s} | heartbeat(handler, said)
 
 
 def _status(handler: ChargerHandler, said: Payload) -> Payload:
@@ -50,9 +36,8 @@ def _start(handler: ChargerHandler, said: Payload) -> Payload:
     session = handler.start(facts[0], str(number), seconds(facts[1]), amount(facts[2], 1e-3))
     if session is not None:
         handler.identify(session, said["idTag"])
-    return {"transactionId": number} | _tag_info(
-        session is not None and handler.allows(said["idTag"])
-    )
+    is_allowed = session is not None and handler.allows(said["idTag"])
+    return {"transactionId": number} | _tag_info(is_allowed)
 
 
 def _meter_values(handler: ChargerHandler, said: Payload) -> Payload:
@@ -111,39 +96,40 @@ def _tag_info(allowed: bool) -> Payload:
     return {"idTagInfo": {"status": "Accepted" if allowed else "Invalid"}}
 
 
-HANDLERS: dict[str, Action] = {
-    "BootNotification": _boot,
-    "Heartbeat": lambda handler, _: {"currentTime": stamp(handler.clock())},
-    "StatusNotification": _status,
-    "Authorize": lambda handler, said: _tag_info(handler.allows(said["idTag"])),
-    "StartTransaction": _start,
-    "MeterValues": _meter_values,
-    "StopTransaction": _stop,
-    "DataTransfer": lambda *_: {"status": "UnknownVendorId"},
-    "DiagnosticsStatusNotification": lambda *_: {},
-    "FirmwareStatusNotification": lambda *_: {},
-    "SecurityEventNotification": lambda *_: {},
-}
-
-
-class Remote16:
+class Link16(Link):
     version = "1.6"
-
-    def __init__(self, link: Link) -> None:
-        self.link = link
+    handlers: ClassVar[dict[str, Action]] = {
+        "BootNotification": _boot,
+        "Heartbeat": heartbeat,
+        "StatusNotification": _status,
+        "Authorize": lambda handler, said: _tag_info(handler.allows(said["idTag"])),
+        "StartTransaction": _start,
+        "MeterValues": _meter_values,
+        "StopTransaction": _stop,
+        "DataTransfer": lambda *_: {"status": "UnknownVendorId"},
+        "DiagnosticsStatusNotification": lambda *_: {},
+        "FirmwareStatusNotification": lambda *_: {},
+        "SecurityEventNotification": lambda *_: {},
+    }
+    # This version has a message of an unknown type ignored.
+    error_codes: ClassVar = {
+        "frame": "ProtocolError",
+        "syntax": "FormationViolation",
+        "required": "ProtocolError",
+    }
 
     async def configure(self, meter_s: int, heartbeat_s: int) -> list[Unit]:
         wanted = {
             "MeterValueSampleInterval": str(meter_s),
-            "MeterValuesSampledData": MEASURANDS,
+            "MeterValuesSampledData": messages.MEASURANDS,
             "HeartbeatInterval": str(heartbeat_s),
         }
-        reply = await self.link.call("GetConfiguration", {"key": [_UNIT_KEY, *wanted]}) or {}
+        reply = await self.call("GetConfiguration", {"key": [_UNIT_KEY, *wanted]}) or {}
         known = {item["key"]: item.get("value", "") for item in reply.get("configurationKey", [])}
         for key, value in wanted.items():
             if known.get(key) != value:
-                await self.link.call("ChangeConfiguration", {"key": key, "value": value})
-        return units_in(known.get(_UNIT_KEY, ""))
+                await self.call("ChangeConfiguration", {"key": key, "value": value})
+        return messages.units_in(known.get(_UNIT_KEY, ""))
 
     async def set_profile(self, profile: Profile) -> bool:
         body = {
@@ -151,27 +137,19 @@ class Remote16:
             "stackLevel": profile.dialect.stack_level,
             "chargingProfilePurpose": _PURPOSES[profile.dialect.purpose],
             "chargingProfileKind": "Relative" if profile.dialect.relative else "Absolute",
-            "chargingSchedule": schedule_of(profile),
+            "chargingSchedule": messages.schedule_of(profile),
         }
         if profile.transaction_id is not None and profile.transaction_id.isdecimal():
             body["transactionId"] = int(profile.transaction_id)
         request = {"connectorId": profile.connector, "csChargingProfiles": body}
-        reply = await self.link.call("SetChargingProfile", request)
+        reply = await self.call("SetChargingProfile", request)
         return reply is not None and reply["status"] == "Accepted"
 
     async def clear_profile(self, profile_id: int | None) -> bool:
         request = {} if profile_id is None else {"id": profile_id}
-        return await self.link.call("ClearChargingProfile", request) is not None
+        return await self.call("ClearChargingProfile", request) is not None
 
     async def offered(self, connector: int, unit: Unit) -> float | None:
         request = {"connectorId": connector, "duration": 1, "chargingRateUnit": unit}
-        reply = await self.link.call("GetCompositeSchedule", request) or {}
-        return first_limit(reply.get("chargingSchedule"), unit)
-
-    def close(self) -> None:
-        self.link.close()
-
-
-# This version has a message of an unknown type ignored.
-_CODES = {"frame": "ProtocolError", "syntax": "FormationViolation", "required": "ProtocolError"}
-VERSION = Version("1.6", _CODES, HANDLERS, Remote16)
+        reply = await self.call("GetCompositeSchedule", request) or {}
+        return messages.first_limit(reply.get("chargingSchedule"), unit)

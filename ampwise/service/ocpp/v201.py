@@ -1,19 +1,11 @@
 """OCPP 2.0.1: what a charger sends, and what it is asked. Our connector is its EVSE."""
 
+from typing import ClassVar
+
+from ampwise.service.ocpp import messages
 from ampwise.service.ocpp.handler import ChargerHandler
-from ampwise.service.ocpp.link import Action, Link, Version
-from ampwise.service.ocpp.messages import (
-    MEASURANDS,
-    Payload,
-    Profile,
-    amount,
-    first_limit,
-    read_samples,
-    schedule_of,
-    seconds,
-    stamp,
-    units_in,
-)
+from ampwise.service.ocpp.link import Action, Link, heartbeat
+from ampwise.service.ocpp.messages import Payload, Profile, amount, read_samples, seconds
 from siteconfig.ocpp import Unit
 
 _EARLY_TAGS = 16
@@ -38,11 +30,7 @@ _PURPOSES = {
 def _boot(handler: ChargerHandler, said: Payload) -> Payload:
     keys, station = ("vendorName", "model", "firmwareVersion"), said["chargingStation"]
     handler.boot(" ".join(station[key] for key in keys if key in station))
-    return {
-        "status": "Accepted",
-        "currentTime": stamp(handler.clock()),
-        "interval": handler.heartbeat_s,
-    }
+    return {"status": "Accepted", "interval": handler.heartbeat_s} | heartbeat(handler, said)
 
 
 def _status(handler: ChargerHandler, said: Payload) -> Payload:
@@ -100,34 +88,35 @@ def _token_info(allowed: bool) -> Payload:
     return {"idTokenInfo": {"status": "Accepted" if allowed else "Invalid"}}
 
 
-HANDLERS: dict[str, Action] = {
-    "BootNotification": _boot,
-    "Heartbeat": lambda handler, _: {"currentTime": stamp(handler.clock())},
-    "StatusNotification": _status,
-    "Authorize": lambda handler, said: _token_info(handler.allows(said["idToken"]["idToken"])),
-    "TransactionEvent": _transaction_event,
-    "MeterValues": _meter_values,
-    "NotifyEVChargingNeeds": _needs,
-    "NotifyEVChargingSchedule": lambda *_: {"status": "Accepted"},
-    "DataTransfer": lambda *_: {"status": "UnknownVendorId"},
-    **dict.fromkeys(_ONLY_ACKNOWLEDGED, lambda *_: {}),
-}
-
-
-class Remote201:
+class Link201(Link):
     version = "2.0.1"
-
-    def __init__(self, link: Link) -> None:
-        self.link = link
+    handlers: ClassVar[dict[str, Action]] = {
+        "BootNotification": _boot,
+        "Heartbeat": heartbeat,
+        "StatusNotification": _status,
+        "Authorize": lambda handler, said: _token_info(handler.allows(said["idToken"]["idToken"])),
+        "TransactionEvent": _transaction_event,
+        "MeterValues": _meter_values,
+        "NotifyEVChargingNeeds": _needs,
+        "NotifyEVChargingSchedule": lambda *_: {"status": "Accepted"},
+        "DataTransfer": lambda *_: {"status": "UnknownVendorId"},
+        **dict.fromkeys(_ONLY_ACKNOWLEDGED, lambda *_: {}),
+    }
+    error_codes: ClassVar = {
+        "frame": "RpcFrameworkError",
+        "message type": "MessageTypeNotSupported",
+        "syntax": "FormatViolation",
+        **dict.fromkeys(("required", "minItems", "maxItems"), "OccurrenceConstraintViolation"),
+    }
 
     async def configure(self, meter_s: int, heartbeat_s: int) -> list[Unit]:
         wanted = {
             ("SampledDataCtrlr", "TxUpdatedInterval"): str(meter_s),
-            ("SampledDataCtrlr", "TxUpdatedMeasurands"): MEASURANDS,
+            ("SampledDataCtrlr", "TxUpdatedMeasurands"): messages.MEASURANDS,
             ("OCPPCommCtrlr", "HeartbeatInterval"): str(heartbeat_s),
         }
         request = {"getVariableData": [_variable(key) for key in (_UNIT_KEY, *wanted)]}
-        reply = await self.link.call("GetVariables", request) or {}
+        reply = await self.call("GetVariables", request) or {}
         known = {
             (item["component"]["name"], item["variable"]["name"]): item.get("attributeValue", "")
             for item in reply.get("getVariableResult", [])
@@ -140,7 +129,7 @@ class Remote201:
         if changes and await self._set(changes) is None and len(changes) > 1:
             for change in changes:  # its ItemsPerMessage may be as low as 1
                 await self._set([change])
-        return units_in(known.get(_UNIT_KEY, ""))
+        return messages.units_in(known.get(_UNIT_KEY, ""))
 
     async def set_profile(self, profile: Profile) -> bool:
         body = {
@@ -148,12 +137,12 @@ class Remote201:
             "stackLevel": profile.dialect.stack_level,
             "chargingProfilePurpose": _PURPOSES[profile.dialect.purpose],
             "chargingProfileKind": "Relative" if profile.dialect.relative else "Absolute",
-            "chargingSchedule": [{"id": profile.profile_id} | schedule_of(profile)],
+            "chargingSchedule": [{"id": profile.profile_id} | messages.schedule_of(profile)],
         }
         if profile.transaction_id is not None:
             body["transactionId"] = profile.transaction_id
         request = {"evseId": profile.connector, "chargingProfile": body}
-        reply = await self.link.call("SetChargingProfile", request)
+        reply = await self.call("SetChargingProfile", request)
         return reply is not None and reply["status"] == "Accepted"
 
     async def clear_profile(self, profile_id: int | None) -> bool:
@@ -163,28 +152,16 @@ class Remote201:
                 {"chargingProfileCriteria": {"chargingProfilePurpose": purpose}}
                 for purpose in _PURPOSES.values()
             ]
-        return None not in [await self.link.call("ClearChargingProfile", r) for r in requests]
+        return None not in [await self.call("ClearChargingProfile", r) for r in requests]
 
     async def offered(self, connector: int, unit: Unit) -> float | None:
         request = {"evseId": connector, "duration": 1, "chargingRateUnit": unit}
-        reply = await self.link.call("GetCompositeSchedule", request) or {}
-        return first_limit(reply.get("schedule"), unit)
-
-    def close(self) -> None:
-        self.link.close()
+        reply = await self.call("GetCompositeSchedule", request) or {}
+        return messages.first_limit(reply.get("schedule"), unit)
 
     async def _set(self, changes: list[Payload]) -> Payload | None:
-        return await self.link.call("SetVariables", {"setVariableData": changes})
+        return await self.call("SetVariables", {"setVariableData": changes})
 
 
 def _variable(key: tuple[str, str]) -> Payload:
     return {"component": {"name": key[0]}, "variable": {"name": key[1]}}
-
-
-_CODES = {
-    "frame": "RpcFrameworkError",
-    "message type": "MessageTypeNotSupported",
-    "syntax": "FormatViolation",
-    **dict.fromkeys(("required", "minItems", "maxItems"), "OccurrenceConstraintViolation"),
-}
-VERSION = Version("2.0.1", _CODES, HANDLERS, Remote201)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ampwise.service.errors import ConflictError, NotFoundError
-from ampwise.service.site import prices
+from ampwise.service.site import inputs
 from ampwise.service.site.live import LiveSite
 from ampwise.service.site.readings import Reading
 from ampwise.service.site.state import ReferenceStep, SessionOverrides
@@ -55,7 +55,7 @@ def add_reading(live: LiveSite, reading: Reading) -> None:
 
 def add_prices(live: LiveSite, by_start_s: Mapping[float, float]) -> None:
     with live.changing():
-        prices.add_prices(live.controller, live.store, by_start_s)
+        inputs.add_prices(live.controller, live.store, by_start_s)
 
 
 def erase_driver(live: LiveSite, driver_id: str) -> int:

@@ -1,4 +1,4 @@
-"""The check of a snapshot, and what the site file and the other routes add to it."""
+"""The check of a snapshot, and what the site file, posted prices and other routes add to it."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ampwise.service.errors import FieldError
-from ampwise.service.site.state import (
-    ReferenceStep,
-    SessionOverrides,
-    SiteState,
-)
+from ampwise.service.site.state import ReferenceStep, SessionOverrides, SiteState
+from ampwise.service.store import Store
+from controller.billing import Rates
+from controller.core import Controller
 from controller.fleet.reference import Reference
+from controller.series import StepSeries
 from controller.site import Site
 from controller.snapshot import Car, Departure, Guarantee, SiteCap, Snapshot
 from controller.tariff import Tariff
@@ -28,6 +28,7 @@ from siteconfig.series import Spans
 from siteconfig.site_file import SiteFile
 
 _REMEDY_CHARACTERS = 200
+_PRICES_RUN_OUT_S = 2 * 3600
 
 
 def check_fit(snapshot: Snapshot, unseen: Sequence[tuple[Car, Departure]], site: Site) -> None:
@@ -131,3 +132,38 @@ def _reference_at(steps: Sequence[ReferenceStep], now_s: float) -> Reference | N
     starts_s, ends_s, kw = ahead.T
     count = 1 + int(np.append(starts_s[1:] != ends_s[:-1], True).argmax())
     return Reference(np.append(starts_s[0], ends_s[:count]), kw[:count])
+
+
+def load_prices(controller: Controller, store: Store) -> None:
+    """Posted prices play the part of the tariff's price series."""
+    if posted := dict(store.read("SELECT * FROM prices")):
+        _overlay_prices(controller, posted)
+
+
+def add_prices(controller: Controller, store: Store, by_start_s: Mapping[float, float]) -> None:
+    """They replace all prices from their first start to their last."""
+    span_s = min(by_start_s), max(by_start_s)
+    store.queue("DELETE FROM prices WHERE start BETWEEN ? AND ?", span_s)
+    for row in by_start_s.items():
+        store.queue("INSERT INTO prices VALUES (?, ?)", row)
+    _overlay_prices(controller, by_start_s)
+
+
+def prices_fault(controller: Controller, now_s: float) -> str | None:
+    series = controller.tariff.price_series
+    if series is None or now_s <= series.starts_s[-1] + _PRICES_RUN_OUT_S:
+        return None
+    return "The price series has run out, so its last price is held. Send new prices."
+
+
+def _overlay_prices(controller: Controller, by_start_s: Mapping[float, float]) -> None:
+    first_s, last_s = min(by_start_s), max(by_start_s)
+    old = controller.tariff.price_series or StepSeries(np.zeros(1), np.zeros(1))
+    kept = (old.starts_s < first_s) | (old.starts_s > last_s)
+    starts_s = np.concatenate([old.starts_s[kept], list(by_start_s)])
+    values = np.concatenate([old.values[kept], list(by_start_s.values())])
+    order = starts_s.argsort()
+    series = StepSeries(starts_s[order], values[order])
+    controller.tariff = replace(controller.tariff, price_series=series)
+    if (meter := controller.meter) is not None:
+        meter.rates = Rates(controller.tariff, meter.now_s)

@@ -18,8 +18,7 @@ from ampwise.service.site.accounts import Accounts
 from ampwise.service.site.alerts import Alerts
 from ampwise.service.site.answer import Answer, Status, held_to_safe, pilots_of
 from ampwise.service.site.clock import Timing, steady_clock
-from ampwise.service.site.inputs import Inputs, check_fit
-from ampwise.service.site.prices import load_prices, prices_fault
+from ampwise.service.site.inputs import Inputs, check_fit, load_prices, prices_fault
 from ampwise.service.site.state import SiteState
 from ampwise.service.site.training import Training
 from ampwise.service.store import Store, decisions

@@ -17,6 +17,7 @@ from evdata.errors import InputError, refuse_newer_format
 
 logger = logging.getLogger(__name__)
 
+
 Statement = tuple[str, Sequence[Any]]
 Loaded = TypeVar("Loaded")
 FORMAT = 1  # of the documents
