@@ -26,35 +26,48 @@ from ampwise.demo.car import VirtualCar
 from ampwise.demo.charger import VirtualCharger
 from ampwise.demo.trial import Chaos, Outcome, run_trial
 from sim.acn.replay import replay
-from siteconfig.site_file import load_site_file
+from sim.month import Month
+from sim.ocpp_reserves import OcppReserves
+from siteconfig.site_file import SiteFile, load_site_file
 
 PER_PANEL = 20
 LONGEST_WAIT_S = 600
 
 
 def day(folder: Path, seed: int, transformer_kw: float) -> bool:
-    month, changes = http_day.demo_month(), [*http_day.CHANGES, ("ocpp.reply_seconds", 3600)]
-    config = load_site_file(http_day.SCENARIO, changes)
+    """Whether nothing was overloaded or lost, and each day with no faults is as its backtest."""
+    month, sound = http_day.demo_month(), True
+    chaos = Chaos(offline=0.2, lost_replies=0.05, kills=0.04, seed=seed)
+    # A small transformer keeps the wiring full, so that any slip would show.
+    small = [("site.transformer_kw", transformer_kw)]
+    for name, changes in (
+        ("JPL", []),
+        ("wiring full", small),
+        ("wiring full, equal share", [*small, ("strategy", "equal-share")]),
+    ):
+        changes = [*http_day.CHANGES, ("ocpp.reply_seconds", 3600), *changes]
+        config = load_site_file(http_day.SCENARIO, changes)
+        for with_reserves in False, True:
+            backtest_kwh, peak_kw = backtest(month, config, with_reserves)
+            kind = "with reserves" if with_reserves else "with none"
+            print(f"{name}, backtest {kind}: {backtest_kwh:.1f} kWh, peak {peak_kw:.1f} kW")
+        for kind, faults in ("no faults", Chaos()), ("faults", chaos):
+            outcome = asyncio.run(run_trial(month, config, folder / f"{name} {kind}.db", faults))
+            ratio = outcome.energy_kwh / backtest_kwh
+            print(f"{name}, {kind}: {ratio:.4f} of that backtest; {describe(outcome)}", flush=True)
+            sound &= not (outcome.overloads or outcome.lost or outcome.extra)
+            sound &= faults is chaos or abs(ratio - 1) <= 0.01
+    return sound
+
+
+def backtest(month: Month, config: SiteFile, with_reserves: bool) -> tuple[float, float]:
+    """The energy and the peak."""
     controller = config.build_controller()
     controller.fit(month.history)
-    load_kw = replay(month, controller).actual_a.sum(axis=0) * month.site.chargers[0].kw_per_amp()
-    simulated_kwh = load_kw.sum() * month.step_minutes / 60
-    print(f"simulator: {simulated_kwh:.1f} kWh, peak {load_kw.max():.1f} kW", flush=True)
-
-    # Equal share on a small transformer keeps the wiring full, so that any slip would show.
-    tight = [("strategy", "equal-share"), ("site.transformer_kw", transformer_kw)]
-    chaos, sound = Chaos(offline=0.2, lost_replies=0.05, kills=0.04, seed=seed), True
-    for name, own, faults in (
-        ("no faults", config, Chaos()),
-        ("faults", config, chaos),
-        ("faults, wiring full", load_site_file(http_day.SCENARIO, changes + tight), chaos),
-    ):
-        outcome = asyncio.run(run_trial(month, own, folder / f"{name}.db", faults))
-        ratio = outcome.energy_kwh / simulated_kwh
-        print(f"{name}: {ratio:.4f} of the simulator's energy; {describe(outcome)}", flush=True)
-        sound &= not (outcome.overloads or outcome.lost or outcome.extra)
-        sound &= faults is chaos or abs(ratio - 1) <= 0.02
-    return sound
+    reserves = OcppReserves(config, controller.site) if with_reserves else None
+    currents_a = replay(month, controller, reserves=reserves).actual_a.sum(axis=0)
+    load_kw = currents_a * month.site.chargers[0].kw_per_amp()
+    return load_kw.sum() * month.step_minutes / 60, load_kw.max()
 
 
 def describe(outcome: Outcome) -> str:

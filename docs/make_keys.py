@@ -22,8 +22,9 @@ def key_reference() -> str:
         "# Scenario keys",
         "Generated from the schemas by `python docs/make_keys.py`. `kind:` picks one of "
         + ", ".join(f"[`{name}`](#{name})" for name in KINDS)
-        + ". `[]` marks a list; a list of one may be written as its item alone. A live site's own "
-        "keys are under [Service](service.md#the-site-file).",
+        + ". `[]` marks a list; a list of one may be written as its item alone. "
+        "A [site file](service.md#the-site-file) has the keys of `replay`, less those that only a "
+        "backtest needs.",
     ]
     seen: set[type] = set()
     for name in KINDS:

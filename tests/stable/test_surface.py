@@ -27,7 +27,9 @@ from tests.docs.pages import ROOT
 from tests.stable.pins import breaks, hold, schema_keys
 
 MODULES = "ampwise", "ampwise.data", "ampwise.fleet", "ampwise.forecasting"
-MANUAL = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "docs").glob("*.md"))
+INTERNAL_PAGES = "architecture.md", "formulation.md"  # what they name is no promise
+PAGES = [path for path in (ROOT / "docs").glob("*.md") if path.name not in INTERNAL_PAGES]
+MANUAL = "\n".join(path.read_text(encoding="utf-8") for path in PAGES)
 HANDED_OUT = re.findall(r"`(\w+)`", re.search(r"Never construct (.*?):", MANUAL, re.S)[1])
 DOCUMENTED = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`.*?`", MANUAL, re.S))))
 
