@@ -24,7 +24,7 @@ NOT_TUNED = {
 
 def test_every_file_that_the_architecture_names_exists():
     page = Page("docs/architecture.md").text
-    named = re.findall(r"`((?:ampwise|controller|siteconfig|sim)/[\w/.]*)`", page)
+    named = re.findall(r"`((?:ampwise|controller|predictors|siteconfig|sim)/[\w/.]*)`", page)
     assert len(named) > 30 and not [path for path in named if not (ROOT / path).exists()]
 
 
