@@ -71,10 +71,29 @@ def to_pilots(
         _fill(allocation, wish, visits, reserves or {})
         broken = set(wiring.overloaded(np.array(allocation.pilots_a)).tolist())
         if not broken:
-            return Pilots(allocation.pilots_a, allocation.held_by)
+            kept = _held_by_reserves(allocation.pilots_a, visits, wiring)
+            return Pilots(allocation.pilots_a, allocation.held_by | kept)
         if broken <= watched:
             raise ArithmeticError(f"rounding broke limits {sorted(broken)}")
         watched |= broken
+
+
+def _held_by_reserves(
+    pilots_a: list[float], visits: Sequence[Visit], wiring: Wiring
+) -> dict[int, Reason]:
+    """The cars whose next pilot the wires could carry, and the reserves could not.
+
+    A plan that knows the reserves asks for no more than fits, so the rounding never meets them.
+    """
+    if wiring.included is None:
+        return {}
+    next_a = [v.charger.pilots.at_least(a + 1) for v, a in zip(visits, pilots_a, strict=True)]
+    now, then = (np.maximum(np.array(a)[:, None] - wiring.included, 0) for a in (pilots_a, next_a))
+    added = wiring.phasors * (then - now)
+    loads = wiring.loads(slice(None), np.zeros(len(visits), np.intp), np.array(pilots_a), 1)[:, 0]
+    breaks = (np.abs(loads[wiring.rows] + added) > wiring.maxima[wiring.rows]) & (added != 0)
+    is_held = breaks.any(axis=1) & ~(breaks & (wiring.included == 0)).any(axis=1)
+    return dict.fromkeys(np.flatnonzero(is_held).tolist(), Reason.RESERVE_KEPT)
 
 
 def _fill(
@@ -184,10 +203,8 @@ class _Allocation:
         for row, phasor, maximum, included_a in feeds:
             from_a, load = now_a if now_a > included_a else included_a, self._loads[row]
             if wanted_a > from_a and abs(load + phasor * (wanted_a - from_a)) > maximum:
-                fits_a = from_a + _headroom(load, phasor, maximum)
-                if fits_a < wanted_a - _NOISE:
-                    self.held_by[car] = Reason.RESERVE_KEPT if included_a else Reason.PANEL_LIMIT
-                wanted_a = fits_a
+                wanted_a = from_a + _headroom(load, phasor, maximum)
+                self.held_by[car] = Reason.PANEL_LIMIT
 
         pilot_a = visit.charger.pilots.at_most(wanted_a)
         if pilot_a > now_a:

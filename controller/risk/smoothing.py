@@ -15,10 +15,11 @@ from controller.visit import Visit
 SHARE_OUT = 0.35  # at the peak: a car on its lowest pilot stays awake, and wastes little as it ends
 KEEP_CHARGING = 0.2
 KEEP_PILOT = 0.003
+KEEP_PROFILE = 0.1  # in its place with reserves: there a charger writes each change to flash
 
 
 def smoothing_rewards(
-    visits: Sequence[Visit], worth_per_kwh: float, rows: int, at_peak: bool
+    visits: Sequence[Visit], worth_per_kwh: float, rows: int, at_peak: bool, with_reserves: bool
 ) -> Smoothing:
     """`rows` counts the cars and then the expected arrivals, which get none."""
     pilots_a = np.array([visit.car.pilot_a for visit in visits])
@@ -30,5 +31,5 @@ def smoothing_rewards(
     up_to_kw[cars, 0] = (lowest_a - below_a) * kw_per_amp
     up_to_kw[cars, 1] = np.maximum(pilots_a - below_a, 0) * kw_per_amp
     shares[cars, 0] = SHARE_OUT * at_peak + KEEP_CHARGING * (pilots_a > 0)
-    shares[cars, 1] = KEEP_PILOT
+    shares[cars, 1] = KEEP_PROFILE if with_reserves else KEEP_PILOT
     return Smoothing(up_to_kw, shares * worth_per_kwh)

@@ -213,7 +213,11 @@ class RiskAware(Strategy):
             planned.presence,
             worth_per_kwh + weight * sale * planned.goodwill_per_kwh,
             smoothing=smoothing_rewards(
-                visits, smoothing_per_kwh, len(planned.need_kwh), self._margins.was_at_peak
+                visits,
+                smoothing_per_kwh,
+                len(planned.need_kwh),
+                self._margins.was_at_peak,
+                bool(situation.snapshot.reserves),
             ),
             promises=guarantees.promise(visits, edges_s, now_kw * supply.hours[0], penalty),
         )

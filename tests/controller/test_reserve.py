@@ -65,11 +65,15 @@ def defaults(**own):
 def test_empty_chargers_keep_the_room_of_their_defaults(controller):
     decision = controller.step(Snapshot(NOW, cars("AB"), reserves=defaults()))
     assert sum(decision.pilots_a.values()) == 48
+    assert {decision.reasons[s] for s, a in decision.pilots_a.items() if a < 32} == {
+        Reason.RESERVE_KEPT
+    }
 
 
 def test_cars_that_wait_charge_within_the_room_that_is_kept_for_them(controller):
-    pilots_a = controller.step(Snapshot(NOW, cars("ABCD"), reserves=defaults())).pilots_a
-    assert min(pilots_a.values()) >= 8 and sum(pilots_a.values()) == 64
+    decision = controller.step(Snapshot(NOW, cars("ABCD"), reserves=defaults()))
+    assert min(decision.pilots_a.values()) >= 8 and sum(decision.pilots_a.values()) == 64
+    assert Reason.RESERVE_KEPT not in decision.reasons.values()  # the wire itself is full
 
 
 def test_the_plan_knows_the_reserves(tmp_path):

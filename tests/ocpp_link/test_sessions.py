@@ -1,5 +1,6 @@
 from contextlib import closing
 from datetime import timedelta
+from itertools import pairwise
 
 import pytest
 
@@ -198,3 +199,17 @@ def test_a_record_of_a_newer_format_is_refused(tmp_path):
         store.commit()
         with pytest.raises(InputError, match=r"'ocpp/A': it has format 2.*Upgrade"):
             load_document(store, "ocpp/A", ChargerRecord)
+
+
+@in_loop
+async def test_like_cars_that_reserves_hold_back_do_not_keep_swapping_their_limits(tmp_path):
+    chargers = [{"ids": list("ABCDEF"), "phases": 3}]
+    site = {"timezone": "UTC", "volts": 400, "max_kw": 40, "chargers": chargers}
+    async with open_yard(tmp_path, strategy="risk-aware", site=site) as yard:
+        await yard.plug(*"ABC")
+        limits = []
+        for _ in range(30):
+            await yard.run()
+            limits.append(tuple(yard.limits("ABC")))
+        assert min(limits[-1]) < 32
+        assert sum(before != after for before, after in pairwise(limits)) <= 3

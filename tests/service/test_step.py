@@ -185,3 +185,23 @@ def test_a_new_site_says_why_it_has_no_forecast(rig):
     response = rig.http.get("/v1/forecast")
     assert (response.status_code, response.json()["detail"][0]["field"]) == (409, "history")
     assert "days" in response.json()["detail"][0]["message"]
+
+
+def test_a_late_meter_s_last_lump_is_billed_and_sets_no_peak(make_rig):
+    rig = make_rig(tariff=WITH_DEMAND, strategy="equal-share")
+    rig.plug("A")
+    for step in range(6):
+        body = rig.body()
+        (car,) = body["cars"]
+        car |= {
+            "energy_kwh": max(0, car["energy_kwh"] - 0.64),
+            "pilot_a": 32,
+            "draw_a": 32 * (step > 1),
+        }
+        rig.obey(rig.post(body))
+        rig.clock_s += 300
+    rig.unplug("A")
+    rig.step(2)
+    bill = rig.get("/v1/bill")
+    assert bill["energy_delivered_kwh"] == pytest.approx(6 * 0.64)
+    assert bill["actual"]["peaks_kw"] == pytest.approx([7.68])
