@@ -42,7 +42,7 @@ async def test_ocpp_rpc_in_strict_mode_completes_a_session(tmp_path, version):
             if client.returncode is None:
                 client.kill()
         assert client.returncode == 0
-        await until(yard.booked)
+        await until(yard.logged)
         assert yard.logged() == [("A", f"TAG-{version.replace('.', '')}", pytest.approx(3))]
 
     said = json.loads(printed)
