@@ -90,7 +90,7 @@ def _held_by_reserves(
     next_a = [v.charger.pilots.at_least(a + 1) for v, a in zip(visits, pilots_a, strict=True)]
     now, then = (np.maximum(np.array(a)[:, None] - wiring.included, 0) for a in (pilots_a, next_a))
     added = wiring.phasors * (then - now)
-    loads = wiring.loads(slice(None), np.zeros(len(visits), np.intp), np.array(pilots_a), 1)[:, 0]
+    loads = wiring.loads_at(np.array(pilots_a))
     breaks = (np.abs(loads[wiring.rows] + added) > wiring.maxima[wiring.rows]) & (added != 0)
     is_held = breaks.any(axis=1) & ~(breaks & (wiring.included == 0)).any(axis=1)
     return dict.fromkeys(np.flatnonzero(is_held).tolist(), Reason.RESERVE_KEPT)

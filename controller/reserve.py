@@ -74,8 +74,8 @@ def _left_of_limits(
         for s, index in zip(reserved_a, indices.tolist(), strict=True)
     ]
     wiring = site.wiring(indices, np.array(phases, dtype=np.intp))
-    loads = wiring.loads(slice(None), np.zeros_like(indices), np.array([*reserved_a.values()]), 1)
-    return np.maximum(wiring.maxima - np.abs(loads[:, 0]), 0)
+    loads = wiring.loads_at(np.array([*reserved_a.values()]))
+    return np.maximum(wiring.maxima - np.abs(loads), 0)
 
 
 def _worst_case(

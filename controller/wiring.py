@@ -43,10 +43,13 @@ class Wiring:
         table = total.reshape(len(self.maxima), bin_count)
         return table if self.reserved is None else table + self.reserved[:, None]
 
+    def loads_at(self, amounts: Floats) -> Phasors:
+        """Each limit's load with one amount for each car."""
+        return self.loads(slice(None), np.zeros(len(amounts), dtype=np.intp), amounts, 1)[:, 0]
+
     def overloaded(self, pilots_a: Floats) -> Ints:
         """The limits that one pilot per car would break."""
-        loads = self.loads(slice(None), np.zeros(len(pilots_a), dtype=np.intp), pilots_a, 1)
-        return (np.abs(loads[:, 0]) > self.maxima + TOLERANCE).nonzero()[0]
+        return (np.abs(self.loads_at(pilots_a)) > self.maxima + TOLERANCE).nonzero()[0]
 
     def per_kw(self, kw_per_amp: Floats) -> "Wiring":
         scale = kw_per_amp[:, None]
@@ -88,8 +91,7 @@ class Wiring:
 
     def typical(self) -> "Wiring":
         """One car that stands for the mean of these, on the limits that most of them share."""
-        first_bin = np.zeros(len(self.rows), dtype=np.intp)
-        mean = self.loads(slice(None), first_bin, np.full(len(self.rows), 1 / len(self.rows)), 1)
+        mean = self.loads_at(np.full(len(self.rows), 1 / len(self.rows)))
         shared_by = np.bincount(self.rows[self.phasors != 0], minlength=len(self.maxima))
         rows = np.argsort(-shared_by, kind="stable")[: self.rows.shape[1]]
-        return Wiring(self.maxima, rows[None], mean[rows].T)
+        return Wiring(self.maxima, rows[None], mean[rows][None])

@@ -70,7 +70,7 @@ class VirtualSite:
     def _check(self) -> None:
         everyone = np.arange(len(self._phases))
         wiring = self.site.wiring(everyone, self._phases)
-        loads = wiring.loads(slice(None), np.zeros_like(everyone), self._offered_a, 1)[:, 0]
+        loads = wiring.loads_at(self._offered_a)
         self.fullest = max(self.fullest, float((np.abs(loads) / wiring.maxima).max(initial=0)))
         for row in wiring.overloaded(self._offered_a).tolist():
             self.overloads.append((self.clock.now_s, self.site.limits[row].name))

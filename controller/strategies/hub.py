@@ -121,12 +121,12 @@ class Hub(Strategy):
         fixed_kw = floors_kw[:, None] * _open_bins(supply)
         left_kwh = np.array([self._needs.left_kwh(visit) for visit in visits])
         wiring = situation.wiring.per_kw(situation.kw_per_amp)
-        floor_loads = wiring.loads(slice(None), np.zeros(len(visits), np.intp), floors_kw, 1)
+        floor_loads = wiring.loads_at(floors_kw)
         problem = asa_problem(
             self._weights,
             float(supply.price.max()),  # so that every kWh is worth selling, and none is a gain
             replace(supply, other_kw=supply.other_kw + fixed_kw.sum(axis=0)),
-            replace(wiring, maxima=np.maximum(wiring.maxima - np.abs(floor_loads[:, 0]), 0)),
+            replace(wiring, maxima=np.maximum(wiring.maxima - np.abs(floor_loads), 0)),
             full_kw[:, None] - fixed_kw,
             # A guess that is too low must not slow a car down.
             np.maximum(left_kwh - fixed_kw @ hours, (full_kw - floors_kw) * hours[0]),

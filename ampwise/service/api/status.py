@@ -146,10 +146,10 @@ def _limits(live: LiveSite) -> list[LimitStatus]:
         np.array([v.charger.phases_in_use(v.car.phases) for v in visits], dtype=np.intp),
     )
     pilots_a = np.array([_pilot(live, v.car.station_id)[0] for v in visits])
-    used = np.abs(wiring.loads(slice(None), np.zeros(len(visits), dtype=np.intp), pilots_a, 1))
+    used = np.abs(wiring.loads_at(pilots_a))
     return [
         LimitStatus(limit.name, limit.unit, limit.maximum, float(load))
-        for limit, load in zip(live.site.limits, used[:, 0], strict=True)
+        for limit, load in zip(live.site.limits, used, strict=True)
     ]
 
 
