@@ -177,7 +177,7 @@ class ControlLoop:
             return False
         if connector.resend or connector.surging or target.limit_a != connector.pilot_a(now_s):
             return True
-        if any(o.limit_a > target.limit_a and o.surely_over_s > now_s for o in held.sent_limits):
+        if any(sent.limit_a > target.limit_a for sent in held.unexpired(now_s)):
             return True  # one that was never answered may be in force
         if held.confirmed is None or target.limit_a == held.default_a:
             return False

@@ -106,7 +106,7 @@ class ProfileSender:
 
     def _note(self, connector: Connector, sent: SentLimit) -> None:
         now_s, held = self._clock(), connector.held
-        others = [o for o in held.sent_limits if o.surely_over_s > now_s and o != sent]
+        others = [other for other in held.unexpired(now_s) if other != sent]
         held.sent_limits, connector.station.unsaved = [*others, sent], True
 
     async def _default(

@@ -44,7 +44,7 @@ def judge_charger(connector: Connector, session: Session, draw_a: float, time_s:
         connector.pilot_a(time_s + station.settings.backdate_seconds),
         connector.pilot_a(time_s),
         held.unconfirmed_default_a,
-        *(sent.limit_a for sent in held.sent_limits if sent.surely_over_s > time_s),
+        *(sent.limit_a for sent in held.unexpired(time_s)),
     )
     if draw_a <= rightful_a + max(_METER_ERROR_A, _METER_ERROR_SHARE * rightful_a):
         connector.seen_a, connector.overdraws = 0.0, 0

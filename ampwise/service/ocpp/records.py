@@ -72,6 +72,10 @@ class ConnectorRecord:
     confirmed: Annotated[SentLimit | None, key("confirmed")] = None
     session: Annotated[Session | None, key("session")] = None
 
+    def unexpired(self, time_s: float) -> list[SentLimit]:
+        """The limits that may still be in force, whatever the charger's clock says."""
+        return [sent for sent in self.sent_limits if sent.surely_over_s > time_s]
+
 
 @dataclass(slots=True)
 class ChargerRecord:

@@ -96,14 +96,14 @@ class Connector:
         """The most that it may draw from now on, if it never hears from us again."""
         if self.surging or (self.held.default_a and self.would_surge(now_s)):
             return self.charger.pilots.max_a
-        sent_a = [sent.limit_a for sent in self.held.sent_limits if sent.surely_over_s > now_s]
+        sent_a = [sent.limit_a for sent in self.held.unexpired(now_s)]
         return max(self.floor_a(), self.seen_a, *sent_a)
 
     def room_a(self, now_s: float) -> float:
         """The highest limit that would add nothing to what it has been sent already."""
         if self.would_surge(now_s):
             return 0.0
-        sent_a = [sent.limit_a for sent in self.held.sent_limits if sent.surely_over_s > now_s]
+        sent_a = [sent.limit_a for sent in self.held.unexpired(now_s)]
         return max([self.pilot_a(now_s), *sent_a])
 
     def pilot_a(self, time_s: float) -> float:
