@@ -109,10 +109,8 @@ def _fill(
 
     for i, visit in enumerate(visits):
         if visit.car.keep_awake:
-            lowest_a, reserve = (
-                visit.charger.pilots.at_least(LOWEST_CHARGE_A),
-                reserves.get(visit.car.station_id),
-            )
+            lowest_a = visit.charger.pilots.at_least(LOWEST_CHARGE_A)
+            reserve = reserves.get(visit.car.station_id)
             # What its default would give it anyway is not withheld for the sake of the bill.
             allocation.raise_to(i, lowest_a, budgeted=not reserve or reserve.default_a < lowest_a)
     if wish.evenly and allocation.can_run_short:

@@ -39,9 +39,8 @@ class OcppReserves:
         for station, safe_a in self._safe_pilots.under(snapshot.caps, other_kw).items():
             own = settings[station]
             if own.ignores_limits:
-                safe_a = reserved_a[station] = self._site.chargers[
-                    self._site.index_of[station]
-                ].pilots.max_a
+                charger = self._site.chargers[self._site.index_of[station]]
+                safe_a = reserved_a[station] = charger.pilots.max_a
             surges = bool(own.surges_on_resume) and station in self._paused_s
             reserves[station] = Reserve(safe_a, own.purpose not in (None, "transaction"), surges)
         cars = [

@@ -9,9 +9,8 @@ from pydantic_core import from_json, to_json
 from ampwise.service.store.database import Statement, Store
 from controller.snapshot import Snapshot
 
-StationPilots = dict[
-    str, tuple[float, str]
-]  # by station with a car: the pilot in amps, and the reason
+# By station with a car: the pilot in amps, and the reason.
+StationPilots = dict[str, tuple[float, str]]
 
 
 @dataclass(frozen=True, slots=True)
