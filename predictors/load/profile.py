@@ -12,7 +12,7 @@ from predictors.load.arrays import Floats
 _SLOT_S = 900
 _SLOTS = DAY_S // _SLOT_S
 _NEW_DAY_WEIGHT = 0.3
-_SURPRISE_FADES_S = 3 * 3600
+_RESIDUAL_FADES_S = 3 * 3600
 
 
 class ProfileForecaster:
@@ -26,7 +26,7 @@ class ProfileForecaster:
         self._kind_of_weekday = np.array([0, 0, 0, 0, 0, 1, 2] if weekly else [0] * 7)
         self._usual_kw = np.full((3, _SLOTS), np.nan)
         self._last: tuple[float, float] | None = None
-        self._surprise_kw = 0.0
+        self._residual_kw = 0.0
 
     def observe(self, start_s: float, end_s: float, mean_kw: float) -> None:
         middle_s = (start_s + end_s) / 2
@@ -38,7 +38,7 @@ class ProfileForecaster:
         else:
             weight = _NEW_DAY_WEIGHT * min(1.0, (end_s - start_s) / _SLOT_S)
             self._usual_kw[cell] += weight * (mean_kw - usual_kw)
-        self._surprise_kw = mean_kw - self._usual_kw[cell]
+        self._residual_kw = mean_kw - self._usual_kw[cell]
         self._last = middle_s, mean_kw
 
     def forecast(self, edges_s: Floats) -> Floats:
@@ -47,7 +47,7 @@ class ProfileForecaster:
         if self._last is None:
             return usual_kw
         ahead_s = np.maximum((edges_s[:-1] + edges_s[1:]) / 2 - self._last[0], 0)
-        return np.maximum(usual_kw + self._surprise_kw * np.exp(-ahead_s / _SURPRISE_FADES_S), 0)
+        return np.maximum(usual_kw + self._residual_kw * np.exp(-ahead_s / _RESIDUAL_FADES_S), 0)
 
     def usual(self, edges_s: Floats) -> Floats:
         """The profile alone. Where it is still blank: a weekday's, or else the last reading."""
@@ -65,13 +65,13 @@ class ProfileForecaster:
         return {
             "usual_kw": usual_kw.tolist(),
             "last": last,
-            "surprise_kw": float(self._surprise_kw),
+            "surprise_kw": float(self._residual_kw),  # a stored key never changes
         }
 
     def restore(self, stored: dict[str, Any]) -> None:
         self._usual_kw = np.array(stored["usual_kw"], dtype=float)
         self._last = stored["last"] and tuple(stored["last"])
-        self._surprise_kw = stored["surprise_kw"]
+        self._residual_kw = stored["surprise_kw"]
 
     def _cells(self, times_s: Floats) -> tuple[np.ndarray, np.ndarray]:
         offset = datetime.fromtimestamp(times_s[0], self._zone).utcoffset()

@@ -59,7 +59,7 @@ def make_features(
     lately, spans = Usual(days, origins[:, None] - 1), [1, per_day // 24, per_day // 4]
     if series.cars is None:
         base_kw = or_last_value(usual_kw, series, origins)
-        in_kw += _surprises_kw(lately, origins, series.filled_kw, spans)
+        in_kw += _residuals_kw(lately, origins, series.filled_kw, spans)
     else:
         ahead_s = (np.arange(cadence.steps) + 0.5) * series.step_s
         charging_kw, now_kw = expected_kw(series.cars, series.seconds(origins), ahead_s)
@@ -67,8 +67,8 @@ def make_features(
         in_kw += [charging_kw, now_kw[:, None] - charging_kw]
         connected_kw, arriving_kw = _car_counts_kw(series, series.cars)
         in_kw.append(connected_kw[origins - 1, None])
-        in_kw += _surprises_kw(lately, origins, connected_kw, [1])
-        in_kw += _surprises_kw(lately, origins, arriving_kw, spans)
+        in_kw += _residuals_kw(lately, origins, connected_kw, [1])
+        in_kw += _residuals_kw(lately, origins, arriving_kw, spans)
     if (temperature := last_temperature(series, targets)) is not None:
         plain.append(temperature)
 
@@ -103,7 +103,7 @@ def _day_shares(days: SiteDays, targets: Ints) -> list[Floats]:
     return [values_at(days.share, today - 1), odd, even]
 
 
-def _surprises_kw(lately: Usual, origins: Ints, values: Floats, spans: list[int]) -> list[Floats]:
+def _residuals_kw(lately: Usual, origins: Ints, values: Floats, spans: list[int]) -> list[Floats]:
     """How far the mean over each span of steps before the origin was from the usual."""
     means = (_trailing(values, np.arange(len(values)) + 1, steps)[:, 0] for steps in spans)
     return [mean[origins - 1, None] - faded_mean(lately.days(mean)) for mean in means]
