@@ -7,6 +7,7 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from controller.tariff import HOLIDAY, DemandCharge, EnergyRate, Tariff
+from evdata.countries import country_of
 from evdata.errors import InputError
 from evdata.log import Log
 from siteconfig.acn_tariffs import load_rates
@@ -85,8 +86,6 @@ class TariffSection(Section):
         log: Log | None = None,
     ) -> Tariff:
         """Without `spans`, a price series is taken whole. `log` hears what is not billed."""
-        from evdata.countries import country_of
-
         log = log or Log("tariff")
         if self.public_holidays and not (country := country or country_of(timezone)):
             raise InputError("tariff.public_holidays: the country is not known. Set site.country.")

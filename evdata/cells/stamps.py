@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 from evdata.cells.clocks import Tail, read_head, read_tail
 from evdata.cells.dates import Spelling, settle_order, spelling
 from evdata.log import Log
+from evdata.unix_time import DAY_S
 
 Kind = Literal["stamp", "date", "clock"]
-DAY_SECONDS = 86400
 _SAMPLE_ROWS = 300
 _EXCEL_EPOCH = pd.Timestamp("1899-12-30")
 # Rarer spellings are rewritten to a date followed by a time with colons.
@@ -82,7 +82,7 @@ def split_stamps(text: pd.Series) -> Stamps:
     hour = np.array([head.hour for head in head_values], float)[head_codes]
     hour = np.where(np.isnan(half_day) | (hour > 12), hour, hour % 12 + 12 * half_day)
     seconds = hour * 3600 + past_hour
-    seconds[seconds > DAY_SECONDS] = math.nan
+    seconds[seconds > DAY_S] = math.nan
     codes, dates = pd.factorize(np.array([head.date for head in head_values], object))
     return Stamps(text.index, list(dates), codes[head_codes], seconds, offset.copy())
 
@@ -112,7 +112,7 @@ def _with_colons(text: pd.Series) -> pd.Series:
     if filled.empty or not filled.head(10).str.fullmatch(r"[0-9]{1,2}([.,][0-9]+){0,2}").all():
         return text
     if filled.str.fullmatch(r"0([.,][0-9]+)?").all():
-        seconds = (filled.str.replace(",", ".").astype(float) * DAY_SECONDS).round().astype(int)
+        seconds = (filled.str.replace(",", ".").astype(float) * DAY_S).round().astype(int)
         clocks = {s: f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds.unique()}
         return seconds.map(clocks).astype("str").reindex(text.index)
     if filled.str.fullmatch(r"([01]?[0-9]|2[0-4])\.[0-5][0-9]").all():
@@ -144,7 +144,7 @@ def _from_numbers(cells: pa.Array) -> pa.Array:
     unix_seconds = np.where(number > 1e11, number / 1000, number)
     is_serial = (number > 34_700) & (number < 60_000)
     is_unix = (unix_seconds > 7.9e8) & (unix_seconds < 3e9)
-    serial_seconds = number * DAY_SECONDS + _EXCEL_EPOCH.timestamp()
+    serial_seconds = number * DAY_S + _EXCEL_EPOCH.timestamp()
     seconds = np.where(is_serial, serial_seconds, np.where(is_unix, unix_seconds, 0)).round()
     spelled = pa.array(seconds.astype("datetime64[s]")).cast(cells.type)
     zone = pa.array(np.where(is_unix, "Z", ""), cells.type)

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from evdata.cells.dates import NO_YEAR
-from evdata.cells.stamps import DAY_SECONDS, Stamps, date_order, split_stamps, to_timedelta
+from evdata.cells.stamps import Stamps, date_order, split_stamps, to_timedelta
 from evdata.cells.zones import at_offset, localize, standard_offset, zone_in_name
 from evdata.log import Log, quote
 from evdata.series.columns import marks_end
 from evdata.series.options import SeriesOptions
+from evdata.unix_time import DAY_S
 
 _HOUR = pd.Timedelta(hours=1)
 _DAY = pd.Timedelta(days=1)
@@ -89,7 +90,7 @@ def _is_end_stamped(
 ) -> bool:
     if options.stamps:
         return options.stamps == "end"
-    runs_to_24 = (stamps.seconds == DAY_SECONDS).any() and not (stamps.seconds == 0).any()
+    runs_to_24 = (stamps.seconds == DAY_S).any() and not (stamps.seconds == 0).any()
     if runs_to_24 or any(map(marks_end, columns.values())):
         log.note(f"{log.source}: each time marks the end of its interval.")
         return True
