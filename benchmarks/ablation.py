@@ -54,7 +54,9 @@ VARIANTS: dict[str, Callable[[], AbstractContextManager]] = {
     "no-arrivals": lambda: patch.object(cars, "ARRIVAL_RATE_SHARE", 0),
     "no-taper-forecast": lambda: patch.object(Visit, "next_draw_a", lambda v, _: v.max_draw_a),
     "no-taper-lead": lambda: patch.object(cars, "LEAD_MINUTES_PER_KWH", 0),
-    "no-steadiness": lambda: patch.multiple(smoothing, KEEP_CHARGING=0, KEEP_PILOT=0),
+    "no-steadiness": lambda: patch.multiple(
+        smoothing, KEEP_CHARGING=0, KEEP_PILOT=0, KEEP_PROFILE=0
+    ),
     "no-goodwill": lambda: patch.multiple(goodwill, STRANDED_COST=0, UNFINISHED_COST=0),
     "true-stay": nullcontext,
     "true-need": nullcontext,
