@@ -182,7 +182,7 @@ async def test_17_a_stop_with_no_id_is_matched_by_connector_and_time(tmp_path):
 
 
 @in_loop
-async def test_17_a_stop_whose_start_never_came_is_booked_or_reported(tmp_path):
+async def test_17_a_stop_whose_start_never_came_is_logged_or_reported(tmp_path):
     async with open_yard(tmp_path) as yard:
         stop = {"transactionId": -1, "timestamp": "2019-10-01T14:50:00Z", "meterStop": 9000}
         begin = {"value": "5000", "context": "Transaction.Begin"}
