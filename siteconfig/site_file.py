@@ -26,23 +26,18 @@ from siteconfig.control import (
 from siteconfig.document import find_scenario, read_document
 from siteconfig.fields import NotNegative, OneOrMany, Positive, Section, validate
 from siteconfig.guarantees import GuaranteeSection
+from siteconfig.meter import MeterSection
 from siteconfig.ocpp import OcppSection
 from siteconfig.site import SiteSection
 from siteconfig.tariff import TariffSection
 
 SCENARIO_STEP_MINUTES: Final = 5
+FUSE_LIMIT_S: Final = 150  # leaves half a minute of the three for a charger's clock
 # The keys that a scenario adds. A live site passes over them.
 BACKTEST_KEYS = (
     *("kind", "notice", "sessions", "cars", "building", "solar", "emissions"),
     *("months", "strategies", "ocpp_reserves", "sweep"),
 )
-
-
-class MeterSection(Section):
-    stale_minutes: Annotated[float, Field(gt=0, le=1440)] = 15
-    """After this long with no reading, pilots drop to their safe values."""
-    building_max_kw: NotNegative | None = None
-    """The most that the building draws. By default the highest reading so far."""
 
 
 class ServiceSection(Section):
@@ -99,6 +94,10 @@ class SiteDescription(Section):
             self.ocpp.all_chargers(self.site.build(real_pilots=False).index_of)
         return self
 
+    @property
+    def fuse_a(self) -> float | None:
+        return self.meter.fuse_a if self.meter else None
+
     def settings(self, peak_hints_kw: tuple[float, ...]) -> Settings:
         weights = Weights(**self.asa.weights.model_dump())
         risk_aware = self.risk_aware.model_dump() | {"deadline_seconds": self.deadline_seconds}
@@ -127,6 +126,12 @@ class SiteFile(SiteDescription):
                 "replay can pick one. Give your own, or the one in the report of `ampwise run`."
             )
         return self
+
+    @property
+    def limit_s(self) -> float:
+        """How long a limit on an OCPP charger lasts before its default takes over."""
+        limit_s = max(self.ocpp.limit_minutes, 3 * self.step_minutes) * 60
+        return min(limit_s, FUSE_LIMIT_S) if self.fuse_a else limit_s
 
     @property
     def predictor_name(self) -> str:

@@ -187,10 +187,9 @@ class ControlLoop:
     def _until_s(self) -> float:
         """No limit runs into a cap that the plan has not yet had to meet."""
         now_s = self._clock()
-        length_s = max(self._settings.limit_minutes * 60, 3 * self._step_s)
         starts_s = [cap.start.timestamp() for cap in self._live.inputs.caps]
         ahead_s = [start_s for start_s in starts_s if start_s >= now_s + self._step_s]
-        return math.floor(min([now_s + length_s, *ahead_s]))
+        return math.floor(min([now_s + self._live.config.limit_s, *ahead_s]))
 
     def _rounded(self, safe_a: dict[str, float]) -> dict[str, float]:
         return {c.station_id: c.allowed_a(safe_a[c.station_id]) for c in self.connectors}

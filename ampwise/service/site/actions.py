@@ -53,6 +53,11 @@ def add_reading(live: LiveSite, reading: Reading) -> None:
         live.state.meter.add(reading)
 
 
+def set_meter_fault(live: LiveSite, cause: str | None) -> None:
+    """Why a meter gives no readings, as a sentence for the alert that its silence raises."""
+    live.meter_cause = cause
+
+
 def add_prices(live: LiveSite, by_start_s: Mapping[float, float]) -> None:
     with live.changing():
         inputs.add_prices(live.controller, live.store, by_start_s)

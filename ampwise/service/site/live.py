@@ -61,6 +61,7 @@ class LiveSite:
         self.decision: Decision | None = None
         self.inputs = Inputs(config, self.site, self.controller.tariff, self.state)
         self.connections: dict[str, str] = {}
+        self.meter_cause: str | None = None
         self.in_force_a: dict[str, float] = {}  # from a transport that may hold a pilot back
         self.on_change: list[Callable[[], None]] = []
         self.on_step: list[Callable[[Status, float], None]] = []  # with the seconds that it took
@@ -182,6 +183,7 @@ class LiveSite:
             status, failure = Status.SAFE, type(error).__name__
         if meter_fault := state.meter.fault(now_s, self.config.meter):
             status, pilots = Status.SAFE, held_to_safe(pilots, self.safe_pilots_a())
+            meter_fault = self.meter_cause or meter_fault
         for kind in "clock", "silence":
             self.alerts.set(kind, None, now_s)
         self.alerts.set("solver", failure and alerts.solver_fault(failure), now_s)

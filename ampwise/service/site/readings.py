@@ -7,7 +7,7 @@ from ampwise.service.store.documents import key
 from controller.site import Site
 from controller.snapshot import Snapshot
 from evdata.unix_time import DAY_S
-from siteconfig.site_file import MeterSection
+from siteconfig.meter import MeterSection
 
 _UNDECLARED_S = DAY_S  # a meter that the site file does not name is given up after this silence
 _KEPT_READINGS = 100
@@ -15,12 +15,13 @@ _KEPT_READINGS = 100
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """`site_kw` is the whole site's net import, chargers included."""
+    """`site_kw` and `site_a`, by line, include the chargers, and are negative when exporting."""
 
     time_s: Annotated[float, key("time_s")]
     building_kw: Annotated[float | None, key("building_kw")] = None
     solar_kw: Annotated[float | None, key("solar_kw")] = None
     site_kw: Annotated[float | None, key("site_kw")] = None
+    site_a: Annotated[tuple[float, ...] | None, key("site_a")] = None
 
 
 @dataclass
