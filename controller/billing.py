@@ -1,6 +1,7 @@
 """What a load costs: a whole period's bill, and the peaks as they build up."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -149,6 +150,13 @@ class DemandMeter:
                     ):
                         self.peaks_kw[index] = window_kw
         self.now_s, self.last_kw = now_s, mean_kw
+
+    def set_peaks(self, peaks_kw: Sequence[float]) -> None:
+        """Correct the peaks so far. The open windows keep no more than fits under them."""
+        self.peaks_kw = list(peaks_kw)
+        for index, charge in enumerate(self.rates.tariff.demand):
+            open_s = self.now_s - self.window_start_s(self.now_s, charge.window_minutes * 60)
+            self.window_kwh[index] = min(self.window_kwh[index], peaks_kw[index] * open_s / 3600)
 
     def set_back(self, now_s: float) -> None:
         """Follow a clock that jumped backward. Within the period, its peaks stay paid."""

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from controller.billing import DemandMeter
+from controller.connection_limits import ConnectionLimits, check_lines
 from controller.decision import Decision, Reason
 from controller.other_load import OtherLoad
 from controller.pilots import Pilots, to_pilots
@@ -96,9 +97,16 @@ class Controller:
     def step(self, snapshot: Snapshot) -> Decision:
         """Raises InputError, and changes nothing, if the snapshot does not fit the site."""
         situation = self.observe(snapshot)
+        if not (self.site.connection and situation.visits):
+            return self._with_reserves(situation, self.site)
+        limits = ConnectionLimits(self.site, situation)
+        return limits.applied(self._with_reserves(limits.situation, limits.site))
+
+    def _with_reserves(self, situation: Situation, site: Site) -> Decision:
+        snapshot = situation.snapshot
         if not (situation.visits and (snapshot.reserved_a or snapshot.reserves)):
             return self._decide(situation)
-        steered, fixed = with_reserves(situation, self.site)
+        steered, fixed = with_reserves(situation, site)
         decision = self._decide(steered)
         return replace(
             decision,
@@ -141,6 +149,7 @@ class Controller:
     def observe(self, snapshot: Snapshot) -> Situation:
         """The first half of a step: take in the snapshot, and decide nothing."""
         self._tracker.check(snapshot)
+        check_lines(self.site, snapshot.building_a)
         now_s = snapshot.time.timestamp()
         if self.meter is None:
             self.meter = DemandMeter(self.tariff, now_s)
@@ -168,6 +177,7 @@ class Controller:
             ),
             self.meter,
             self.other_load.forecast_kw,
+            self.site.fuse_kw,
         )
 
     def _take_in(self, snapshot: Snapshot, meter: DemandMeter) -> None:
@@ -206,15 +216,22 @@ class Controller:
             draws_a = proposal.wish.draws_a.tolist()
             pilots_a = [v.charger.pilots.at_most(a) for v, a in zip(visits, draws_a, strict=True)]
             return Pilots(pilots_a, {})
-        room_kw = math.inf
-        if situation.snapshot.caps:
-            edges_s = situation.first_edges_s
-            caps_kw = lowest_caps_kw(situation.snapshot.caps, edges_s)
-            room_kw = float((caps_kw - situation.forecast_other_kw(edges_s))[0])
-            room_kw -= self.other_load.errors.margin_kw
+        room_kw = self._room_under_caps_kw(situation) if situation.snapshot.caps else math.inf
         return to_pilots(
             proposal.wish, visits, situation.wiring, room_kw, situation.snapshot.reserves
         )
+
+    def _room_under_caps_kw(self, situation: Situation) -> float:
+        edges_s, held = situation.first_edges_s, situation.snapshot.held_load
+        expected_kw = situation.forecast_other_kw(edges_s)
+        other_kw = expected_kw + self.other_load.errors.margin_kw
+        # Cars that are out of reach pass for other load, but a cap on the chargers counts them.
+        out_of_reach_kw = expected_kw - self.other_load.forecast_kw(edges_s)
+        if held and held.other_kw is not None:
+            held_kw = held.other_kw + out_of_reach_kw
+            other_kw = held_kw if held.is_guarded else np.maximum(other_kw, held_kw)
+        caps_kw = lowest_caps_kw(situation.snapshot.caps, edges_s, other_kw - out_of_reach_kw)
+        return float((caps_kw - other_kw)[0])
 
 
 def _reason(index: int, visit: Visit, proposal: Proposal, pilots: Pilots) -> Reason:

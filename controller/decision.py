@@ -20,6 +20,8 @@ class Reason(StrEnum):
     REFERENCE = "following the schedule"
     REQUEST_MET = "estimate reached"
     PANEL_LIMIT = "panel limit"
+    MAIN_FUSE = "main fuse"
+    IMBALANCE = "line imbalance"
     SITE_CAP = "site cap"
     TAPERING = "tapering"
     CAR_LIMIT = "car's own limit"

@@ -23,7 +23,7 @@ def with_reserves(
 ) -> tuple[Situation, dict[str, tuple[float, Reason]]]:
     """The cars that can be steered, on what is left of each limit, and the pilots of the others.
 
-    Cars that are out of reach count as other load.
+    Cars that are out of reach count as other load. `site` is what the building leaves.
     """
     snapshot, visits = situation.snapshot, {v.car.station_id: v for v in situation.visits}
     reserves = snapshot.reserves or {}
@@ -31,7 +31,8 @@ def with_reserves(
     reserved_a |= snapshot.reserved_a or {}
     fixed = {s: (reserved_a[s], Reason.RESERVED) for s in visits if s in reserved_a}
     fixed_kw = sum(min(reserved_a[s], visits[s].max_draw_a) * visits[s].kw_per_amp for s in fixed)
-    wiring = replace(situation.wiring, maxima=_left_of_limits(site, visits, reserved_a))
+    left = situation.wiring.maxima - _reserved_loads(site, visits, reserved_a)
+    wiring = replace(situation.wiring, maxima=np.maximum(left, 0))
     if reserves:
         worst_case = _worst_case(site, visits, reserves, reserved_a)
         # Where reserves overload a wire already, only pauses help. Elsewhere the worst case rules.
@@ -65,7 +66,7 @@ def with_reserves(
     return steered, fixed
 
 
-def _left_of_limits(
+def _reserved_loads(
     site: Site, visits: Mapping[str, Visit], reserved_a: Mapping[str, float]
 ) -> Floats:
     indices = np.array([site.index_of[station] for station in reserved_a], dtype=np.intp)
@@ -74,8 +75,7 @@ def _left_of_limits(
         for s, index in zip(reserved_a, indices.tolist(), strict=True)
     ]
     wiring = site.wiring(indices, np.array(phases, dtype=np.intp))
-    loads = wiring.loads_at(np.array([*reserved_a.values()]))
-    return np.maximum(wiring.maxima - np.abs(loads), 0)
+    return np.abs(wiring.loads_at(np.array([*reserved_a.values()])))
 
 
 def _worst_case(

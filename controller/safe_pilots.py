@@ -1,7 +1,7 @@
 """The pilot that each charger may fall back on, with nobody watching."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache, partial
 
 import numpy as np
@@ -20,18 +20,24 @@ class SafePilots:
     def __init__(self, site: Site, most_a: float | None) -> None:
         self._within = lru_cache(8)(partial(_safe_pilots_a, site, most_a))
 
-    def under(self, caps: Iterable[SiteCap], other_kw: float) -> dict[str, float]:
-        """By station. Together they fit the wiring, and all these caps beside that other load."""
-        if (lowest_kw := min((cap.max_kw for cap in caps), default=None)) is None:
-            return self._within(math.inf)
-        return self._within(math.floor(max(0.0, lowest_kw - other_kw) * 10) / 10)
+    def under(
+        self, caps: Iterable[SiteCap], other_kw: float, building_a: Sequence[float] = ()
+    ) -> dict[str, float]:
+        """By station. Together they fit the wiring, and all these caps, beside that other load."""
+        room_kw = min((cap.room_kw(other_kw) for cap in caps), default=math.inf)
+        lines_a = tuple(np.ceil(np.round(building_a, 1)).tolist())
+        return self._within(float(np.floor(max(0.0, room_kw) * 10) / 10), lines_a)
 
 
-def _safe_pilots_a(site: Site, most_a: float | None, room_kw: float) -> dict[str, float]:
+def _safe_pilots_a(
+    site: Site, most_a: float | None, room_kw: float, building_a: tuple[float, ...]
+) -> dict[str, float]:
     """Allowed pilots that fit every limit and `room_kw`, whichever cars draw on whichever phases.
 
     Where not every charger can have its lowest pilot, the last ones in the site get 0 A.
     """
+    if site.connection:
+        site = site.beside(building_a, site.connection.max_imbalance_a or 0)
     pilots_a = [0.0] * len(site.chargers)
     reserved = ReservedCurrents(site.corners, pilots_a, pilots_a, [MAX_PHASES] * len(pilots_a))
     for share in np.linspace(0, 1, _PASSES + 1).tolist():

@@ -3,13 +3,15 @@
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from controller.arrays import Ints
+from controller.arrays import Floats, Ints
+from controller.connection import Connection
 from controller.wiring import Wiring
 from controller.worst_case import Corners
 from evdata.errors import InputError
@@ -18,6 +20,7 @@ MAX_PHASES = 3
 LOWEST_CHARGE_A = 6.0  # real cars do not charge on less (IEC 61851)
 _STEPS_PER_AMP = 100  # continuous pilots are whole hundredths, so they survive a trip through text
 _SOLVER_NOISE_A = 1e-6
+_UNBOUND_A = 1e6
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,10 +99,23 @@ class Limit:
 
 
 class Site:
-    def __init__(self, name: str, chargers: Sequence[Charger], limits: Sequence[Limit]) -> None:
+    """The limits of a `connection` come last. `beside` gives what is left of them."""
+
+    def __init__(
+        self,
+        name: str,
+        chargers: Sequence[Charger],
+        limits: Sequence[Limit],
+        connection: Connection | None = None,
+    ) -> None:
         self.name = name
         self.chargers = tuple(chargers)
-        self.limits = tuple(limits)
+        self.connection = connection
+        fuses, balances = _limits_of(connection, self.chargers) if connection else ([], [])
+        self.limits = (*limits, *fuses, *balances)
+        self.fuse_rows = len(limits) + np.arange(len(fuses))
+        self.imbalance_rows = len(limits) + len(fuses) + np.arange(len(balances))
+        self._whole: Site | None = None
         self.index_of = {charger.station_id: i for i, charger in enumerate(self.chargers)}
         if len(self.index_of) != len(self.chargers) or not self.chargers:
             raise InputError(f"site '{name}' needs at least one charger, each with its own id.")
@@ -112,7 +128,8 @@ class Site:
                     raise InputError(f"limit '{limit.name}' names unknown station '{station_id}'.")
                 feeds[self.index_of[station_id]].append((row, phasors))
         depth = max(map(len, feeds))
-        self._maxima = np.array([limit.maximum for limit in self.limits], dtype=float)
+        self.maxima = np.array([limit.maximum for limit in self.limits], dtype=float)
+        self.maxima[self.imbalance_rows] = _UNBOUND_A  # it depends on what the other lines carry
         self._rows = np.zeros((len(feeds), depth), dtype=np.intp)
         self._phasors = np.zeros((MAX_PHASES, len(feeds), depth), dtype=complex)
         for index, feed in enumerate(feeds):
@@ -120,8 +137,28 @@ class Site:
                 self._rows[index, slot] = row
                 self._phasors[:, index, slot] = [sum(phasors[: p + 1]) for p in range(MAX_PHASES)]
 
+    @property
+    def fuse_kw(self) -> float:
+        return self.connection.fuse_kw if self.connection else math.inf
+
+    def beside(
+        self, building_a: Sequence[float] | Floats, imbalance_room_a: Floats | float = _UNBOUND_A
+    ) -> "Site":
+        """The site with what this building, by line, leaves of the main fuse."""
+        if self.connection is None:
+            return self
+        left = copy(self)
+        left.__dict__.pop("corners", None)
+        left._whole, left.maxima = self._whole or self, self.maxima.copy()
+        if fuse_a := self.connection.fuse_a:
+            left.maxima[self.fuse_rows] = np.maximum(fuse_a - np.array(building_a), 0)
+        left.maxima[self.imbalance_rows] = np.maximum(imbalance_room_a, 0)
+        return left
+
     @cached_property
     def corners(self) -> Corners:
+        if self._whole is not None:
+            return self._whole.corners.within(self.maxima)
         everyone = np.arange(len(self.chargers))
         phases = range(1, MAX_PHASES + 1)
         return Corners([self.wiring(everyone, np.full(len(everyone), count)) for count in phases])
@@ -129,4 +166,25 @@ class Site:
     def wiring(self, charger_indices: Ints, phases: Ints) -> Wiring:
         """The limits as seen by cars on these chargers, each using that many phases."""
         rows = self._rows.take(charger_indices, axis=0)
-        return Wiring(self._maxima, rows, self._phasors[phases - 1, charger_indices])
+        return Wiring(self.maxima, rows, self._phasors[phases - 1, charger_indices])
+
+
+def _limits_of(
+    connection: Connection, chargers: Sequence[Charger]
+) -> tuple[list[Limit], list[Limit]]:
+    """Those of the fuse, and those on imbalance."""
+
+    def limit(name: str, maximum: float, by_phases: np.ndarray) -> Limit:
+        each_phase = np.diff(by_phases, axis=0, prepend=0).T.astype(complex).tolist()
+        feeds = zip(chargers, each_phase, strict=True)
+        return Limit(name, maximum, {c.station_id: own for c, own in feeds if any(own)})
+
+    fuse_a, adding = connection.fuse_a, connection.imbalance_per_amp.clip(0)
+    return [
+        limit(f"main fuse L{line + 1}", fuse_a, connection.per_amp[..., line])
+        for line in range(connection.line_count)
+        if fuse_a
+    ], [
+        limit(f"imbalance L{a + 1} over L{b + 1}", connection.max_imbalance_a or 0, adding[..., n])
+        for n, (a, b) in enumerate(connection.pairs.T.tolist())
+    ]

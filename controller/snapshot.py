@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal
 
 import numpy as np
 
@@ -88,16 +89,23 @@ class Departure:
 
 @dataclass(frozen=True, slots=True)
 class SiteCap:
-    """An announced limit on the site's net load, as in demand response."""
+    """An announced limit on the site's net load, as in demand response, or on its chargers'."""
 
     start: datetime
     end: datetime
     max_kw: float
+    applies_to: Literal["site", "chargers"] = "site"
 
     def __post_init__(self) -> None:
         _check_zone("cap", "start", self.start)
         _check_zone("cap", "end", self.end)
         _check_amount("cap", "max_kw", self.max_kw)
+        if self.applies_to not in ("site", "chargers"):
+            raise InputError(f"cap: applies_to is {self.applies_to!r}. Use 'site' or 'chargers'.")
+
+    def room_kw(self, other_kw: float) -> float:
+        """What it leaves for charging beside this other load."""
+        return self.max_kw - (other_kw if self.applies_to == "site" else 0.0)
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,12 +128,25 @@ class Reserve:
         _check_amount("reserve", "overdraw_a", self.overdraw_a)
 
 
-def lowest_caps_kw(caps: Sequence[SiteCap], edges_s: Floats) -> Floats:
-    """The lowest cap that touches each bin."""
+@dataclass(frozen=True, slots=True)
+class HeldLoad:
+    """The building's recent highs, by line and less solar, from readings between the steps.
+
+    With `is_guarded`, a rise is answered at once, so caps need no margin for a forecast's errors.
+    """
+
+    lines_a: tuple[float, ...] | None = None
+    other_kw: float | None = None
+    is_guarded: bool = False
+
+
+def lowest_caps_kw(caps: Sequence[SiteCap], edges_s: Floats, other_kw: Floats) -> Floats:
+    """The lowest cap that touches each bin, as a net load with `other_kw` in it."""
     caps_kw = np.full(len(edges_s) - 1, np.inf)
     for cap in caps:
         touched = (edges_s[:-1] < cap.end.timestamp()) & (edges_s[1:] > cap.start.timestamp())
-        caps_kw[touched] = np.minimum(caps_kw[touched], cap.max_kw)
+        net_kw = cap.max_kw if cap.applies_to == "site" else cap.max_kw + other_kw
+        caps_kw[touched] = np.minimum(caps_kw, net_kw)[touched]
     return caps_kw
 
 
@@ -141,6 +162,7 @@ class Snapshot:
     `reference` is the charging load that a strategy such as `Tracking` should follow.
     `reserves` is by station, with or without a car. The wiring then holds in the worst case:
     whichever pilots expire into their defaults, and whichever cars draw.
+    `building_a` is the current on each line without the chargers', below 0 when exporting.
     """
 
     time: datetime
@@ -154,6 +176,8 @@ class Snapshot:
     reserved_a: Mapping[str, float] | None = None
     reference: Reference | None = None
     reserves: Mapping[str, Reserve] | None = None
+    building_a: Sequence[float] | None = None
+    held_load: HeldLoad | None = None
 
     def __post_init__(self) -> None:
         _check_zone("snapshot", "time", self.time)
@@ -162,6 +186,8 @@ class Snapshot:
         _check_amount("snapshot", "queue_length", self.queue_length)
         for station_id, current_a in (self.reserved_a or {}).items():
             _check_amount(station_id, "reserved_a", current_a)
+        if self.building_a is not None and not np.isfinite(self.building_a).all():
+            raise InputError(f"snapshot: building_a is {self.building_a}. Use finite numbers.")
 
 
 def _check_zone(owner: str, field: str, time: datetime | None) -> None:

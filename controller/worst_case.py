@@ -5,6 +5,7 @@ fill a polygon, and its corners are found by pushing in each direction in turn.
 """
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -42,6 +43,12 @@ class Corners:
         self.maxima = maxima[self.limits]
         self.rows = np.take_along_axis(row_of, slots, axis=1)
         self.per_amp = np.take_along_axis(per_amp, slots[None], axis=2)
+
+    def within(self, maxima: Floats) -> "Corners":
+        """The same, with these maxima for the site's limits."""
+        other = copy(self)
+        other.maxima = maxima[self.limits]
+        return other
 
 
 class ReservedCurrents:

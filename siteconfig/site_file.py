@@ -9,12 +9,13 @@ from pydantic import Field, model_validator
 
 from controller.catalog import STRATEGIES, TRUTH, Settings
 from controller.core import Controller
+from controller.site import Site
 from controller.strategies.rules import keeps_limits
 from controller.strategies.static_cap import STATIC_CAP
 from controller.strategies.tracking import Tracking
 from controller.utilities import Weights
 from evdata.errors import InputError
-from evdata.log import Log, quote
+from evdata.log import Log, count, quote
 from siteconfig.caps import CapSection
 from siteconfig.control import (
     AsaSection,
@@ -69,7 +70,7 @@ class SiteDescription(Section):
     caps: Annotated[list[CapSection], Field(max_length=1000), OneOrMany] = Field(
         default_factory=list
     )
-    """Limits on the whole site's load: its grid connection, or demand response."""
+    """Limits in kW on the whole site or on its chargers, such as demand response."""
     guarantees: Annotated[list[GuaranteeSection], OneOrMany] = Field(default_factory=list)
     """Promises of energy by a time; the first that matches a session applies."""
     pilots: Literal["real", "continuous"] = "real"
@@ -93,6 +94,26 @@ class SiteDescription(Section):
         if self.ocpp.chargers:
             self.ocpp.all_chargers(self.site.build(real_pilots=False).index_of)
         return self
+
+    @model_validator(mode="after")
+    def _fuse_fits_the_supply(self) -> Self:
+        if self.fuse_a and self.site.network:
+            raise ValueError(
+                "meter.fuse_a: a 'network' does not say which lines its chargers load. Describe "
+                "the site's own 'chargers', or use 'caps'."
+            )
+        stated_a, lines = self.meter.building_max_a if self.meter else [], self.site.supply.phases
+        if stated_a and not self.fuse_a:
+            raise ValueError("meter.building_max_a counts only with a fuse. Add 'meter.fuse_a'.")
+        if stated_a and len(stated_a) not in (1, lines):
+            raise ValueError(
+                f"meter.building_max_a has {len(stated_a)} currents for a supply of "
+                f"{count(lines, 'line')}. Give one for all lines, or one for each."
+            )
+        return self
+
+    def build_site(self) -> Site:
+        return self.site.build(self.pilots == "real", self.meter)
 
     @property
     def fuse_a(self) -> float | None:
@@ -146,7 +167,7 @@ class SiteFile(SiteDescription):
         if self.strategy == "risk-aware":  # the same, until it is given a reference
             strategy = Tracking(**settings.risk_aware)
         return Controller(
-            self.site.build(real_pilots=self.pilots == "real"),
+            self.build_site(),
             self.tariff.build(timezone, country, log=log),
             strategy,
             self.predictors.build(self.predictor_name, self.site),

@@ -54,7 +54,8 @@ class Solution:
 class Program:
     """Maximise the offers' gain less the cost of peaks, within needs, caps, floors and wiring.
 
-    `wired[j]` is offer j's car in the wiring, if that is not its own.
+    `wired[j]` is offer j's car in the wiring, if that is not its own. `maxima`, by limit and bin,
+    take the place of the wiring's.
     A thread has one solver, so only its newest program can be solved.
     """
 
@@ -66,7 +67,9 @@ class Program:
         wiring: Wiring,
         floors: Sequence[Floor] = (),
         wired: Ints | None = None,
+        maxima: Floats | None = None,
     ) -> None:
+        self._maxima = wiring.maxima[:, None] if maxima is None else maxima
         self._offers, self._supply, self._wiring = offers, supply, wiring
         self._wired = offers if wired is None else replace(offers, car=wired)
         matrix, self._peak_columns = _assemble(offers, need_kwh, supply)
@@ -89,7 +92,8 @@ class Program:
             run(highs)
             values = np.fromiter(highs.getSolution().col_value, float)
             if not (
-                rounds_left and _cut_overloads(highs, self._wired, values, self._wiring, excess)
+                rounds_left
+                and _cut_overloads(highs, self._wired, values, self._wiring, self._maxima, excess)
             ):
                 break
 
@@ -164,7 +168,12 @@ def _assemble(offers: Offers, need_kwh: Floats, supply: Supply) -> tuple[Matrix,
 
 
 def _cut_overloads(
-    highs: highspy.Highs, offers: Offers, values: Floats, wiring: Wiring, excess: Floats
+    highs: highspy.Highs,
+    offers: Offers,
+    values: Floats,
+    wiring: Wiring,
+    maxima: Floats,
+    excess: Floats,
 ) -> bool:
     """A phasor limit is a disc. Where the solution leaves one, add the tangent on that side."""
     bin_count = len(excess)
@@ -174,7 +183,7 @@ def _cut_overloads(
     loads = wiring.take(offers.car[used]).loads(
         slice(None), offers.bin[used], expected_kw, bin_count
     )
-    over = np.abs(loads) > wiring.maxima[:, None] * (1 + excess)
+    over = np.abs(loads) > maxima * (1 + excess)
     if not over.any():
         return False
 
@@ -189,7 +198,7 @@ def _cut_overloads(
     cut = cuts[columns, slots]
     toward = loads[limits, bins].conj() / np.abs(loads[limits, bins])
     along = (own.phasors[columns, slots] * toward[cut]).real * weight[columns]
-    room = wiring.maxima[limits]
+    room = np.broadcast_to(maxima, loads.shape)[limits, bins]
     if wiring.reserved is not None:
         room = np.maximum(room - (wiring.reserved[limits] * toward).real, 0)
     status = highs.addRows(

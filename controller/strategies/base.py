@@ -1,5 +1,6 @@
 """What a strategy sees and what it answers. docs/extending.md describes the public part."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
@@ -35,6 +36,7 @@ class Situation:
     wiring: Wiring
     meter: DemandMeter
     forecast_other_kw: Callable[[Floats], Floats]
+    fuse_kw: float = math.inf
 
     @property
     def first_edges_s(self) -> Floats:

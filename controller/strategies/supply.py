@@ -11,12 +11,16 @@ from controller.strategies.base import Situation
 
 
 def supply_of(situation: Situation, edges_s: Floats, peaks: Sequence[PeakCost]) -> Supply:
+    other_kw = situation.forecast_other_kw(edges_s)
+    caps_kw = lowest_caps_kw(situation.snapshot.caps, edges_s, other_kw)
+    # The wiring has the building as it is now. Later, it may take more of the fuse.
+    caps_kw[1:] = np.minimum(caps_kw[1:], situation.fuse_kw)
     return Supply.priced(
         edges_s,
         situation.prices_per_kwh(edges_s),
         situation.meter.rates.tariff.export_price_per_kwh,
-        situation.forecast_other_kw(edges_s),
-        lowest_caps_kw(situation.snapshot.caps, edges_s),
+        other_kw,
+        caps_kw,
         peaks,
     )
 

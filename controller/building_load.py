@@ -1,0 +1,99 @@
+"""The building's share of a main meter's reading, which has the chargers in it too.
+
+Chargers report every half minute or so, and cars follow a pilot after some seconds. So their share
+is known only within a range, and the building is taken to have changed as little as that allows.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from controller.arrays import Floats, Ints
+from controller.cuts import Draw
+from controller.site import MAX_PHASES, Site
+
+_FALL_S = 7  # a car has five seconds to follow a lower pilot (IEC 61851)
+_RISE_S = 60  # and may take this long to start
+_CUT_FAILED_S = 4
+_CLEAR_GAP_A = 2.2  # healthy cars draw up to this much under their pilot
+_OVER_SHARE = 1e-3  # of a limit: less is rounding
+
+
+class BuildingLoad:
+    """Loads are vectors: the amps on each line of the connection, and then kW. NaN is not read."""
+
+    def __init__(self, site: Site) -> None:
+        phases = range(1, MAX_PHASES + 1)
+        kw = np.array([[[c.kw_per_amp(count)] for c in site.chargers] for count in phases])
+        lines = [site.connection.per_amp] if site.connection else []
+        self.per_amp = np.concatenate([*lines, kw], axis=2).astype(complex)
+        self.load = np.full(self.per_amp.shape[2], np.nan)
+        self.over_for_s = np.full(len(self.load), -math.inf)  # 0 at the first reading over a limit
+        self._charging = self.load.copy()
+        self._likely_a = np.zeros(len(site.chargers))
+        self._phases: Ints = np.full(len(site.chargers), MAX_PHASES)
+        self._earlier: deque[tuple[float, Floats]] = deque()  # likely draws, and until when
+        self._time_s = -math.inf
+
+    def follow(self, time_s: float, draws: Sequence[Draw]) -> Floats:
+        """Take in the draws. Returns the load of cars that turn out to have risen by themselves."""
+        likely_a, surprise_a = np.zeros((2, len(self._likely_a)))
+        for draw in draws:
+            index, drawn_a = draw.index, draw.draw_a
+            likely_a[index], self._phases[index] = draw.pilot_a, draw.phases or MAX_PHASES
+            if drawn_a is not None:
+                if draw.draw_pilot_a >= min(draw.pilot_a, drawn_a + _CLEAR_GAP_A):
+                    likely_a[index] = min(draw.pilot_a, drawn_a)
+                surprise_a[index] = min(drawn_a, draw.pilot_a) - self._likely_a[index]
+        if not np.array_equal(likely_a, self._likely_a):
+            self._earlier.append((self._time_s, self._likely_a))
+        while self._earlier and not 0 <= time_s - self._earlier[0][0] <= _RISE_S:
+            self._earlier.popleft()
+        self._likely_a = likely_a
+        return self.load_of(surprise_a * (surprise_a > _CLEAR_GAP_A))
+
+    def load_of(self, amps: Floats | None = None, phases: Ints | None = None) -> Floats:
+        """Of these currents by charger; by default, of those that are likely now."""
+        amps = self._likely_a if amps is None else amps
+        phases = self._phases if phases is None else phases
+        return np.abs(amps @ self.per_amp[phases - 1, np.arange(len(amps))])
+
+    def split(self, time_s: float, site: Floats, limits: Floats, draws: Sequence[Draw]) -> None:
+        """Set `load` from the whole site's, after `follow`."""
+        recent = [amps for until_s, amps in self._earlier if time_s - until_s <= _FALL_S]
+        highest_a = np.max([self._likely_a, *recent], axis=0)
+        lowest_a = np.min([self._likely_a, *(amps for _, amps in self._earlier)], axis=0)
+        sure_a, sure_phases = np.zeros(len(lowest_a)), self._phases.copy()
+        for draw in draws:
+            sure_a[draw.index] = min(draw.draw_a or 0.0, highest_a[draw.index])
+            sure_phases[draw.index] = draw.phases or 1
+            if draw.draw_a is not None and draw.draw_pilot_a == draw.pilot_a:
+                lowest_a[draw.index] = self._likely_a[draw.index]
+        likely, lowest = self.load_of(), self.load_of(lowest_a)
+        highest = np.minimum(self.load_of(highest_a), np.fmax(self._charging, likely))
+        unchanged = np.where(np.isnan(self.load), likely, site - self.load)
+        charging = np.minimum(np.maximum(unchanged, lowest), highest)
+
+        excess = self.note(time_s, site, limits)
+        # Pilots that fitted cannot have caused an excess, so then the doubt goes to the building.
+        steady = np.maximum(np.fmin(charging, self._charging), np.minimum(lowest, charging))
+        charging = np.maximum(steady, charging - 2 * excess)
+        # A cut that did not help may have gone to cars that were not drawing.
+        sure = np.maximum(self.load_of(sure_a, sure_phases), charging - 2 * excess)
+        charging = np.where(self.over_for_s >= _CUT_FAILED_S, np.minimum(charging, sure), charging)
+        self.set(site - charging, charging)
+
+    def note(self, time_s: float, site: Floats, limits: Floats) -> Floats:
+        """Count a reading's time, and return its excess over the limits."""
+        is_over = site > limits * (1 + _OVER_SHARE)
+        gap_s = float(np.clip(time_s - self._time_s, 0, _RISE_S))
+        self.over_for_s = np.where(is_over, np.maximum(self.over_for_s + gap_s, 0), -math.inf)
+        self._time_s = time_s
+        return np.where(is_over, site - limits, 0.0)
+
+    def set(self, building: Floats, charging: Floats) -> None:
+        is_read = ~np.isnan(building)
+        self.load = np.where(is_read, building, self.load)
+        self._charging = np.where(is_read, charging, self._charging)

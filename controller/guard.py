@@ -1,0 +1,148 @@
+"""The guard between plans: a reading over the fuse or a cap cuts pilots at once, with no solver.
+
+It never raises a pilot. The next plan does, within the room that the guard's peak hold leaves.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from controller.arrays import Bools, Floats
+from controller.building_load import BuildingLoad
+from controller.cuts import Draw, cut_to_fit, weights_of
+from controller.peak_hold import PeakHold
+from controller.site import MAX_PHASES, Site
+
+_JUMP_A = 3.0
+_JUMP_KW = 2.0
+_REPORTED_WITHIN_S = 120  # a car's own rise passes for the building's until its charger says so
+
+
+class Guard:
+    """Loads are vectors: the amps on each line of the connection, and then kW. NaN is not read.
+
+    `highest_a` is the building's highest load so far on each line, if any is known.
+    """
+
+    def __init__(self, site: Site, highest_a: Sequence[float] = ()) -> None:
+        connection, self._building = site.connection, BuildingLoad(site)
+        self.line_count = lines = connection.line_count if connection else 0
+        self._fuse_a = [(connection and connection.fuse_a) or math.inf] * lines
+        self._holds = [PeakHold(jump) for jump in (*[_JUMP_A] * lines, _JUMP_KW)]
+        self.highest_a = np.array(highest_a if len(highest_a) == lines else [np.nan] * lines)
+        self._unconfirmed: deque[tuple[float, Floats, Floats]] = deque()  # time, at most, at least
+        self._latest = self._before = np.full(lines + 1, np.nan)
+        self._site, self._time_s = self._latest, -math.inf
+
+    @property
+    def building(self) -> Floats:
+        """At the latest reading."""
+        return self._latest
+
+    @property
+    def charging_kw(self) -> float:
+        """What the chargers were likely to draw at that reading."""
+        return float(self._building.load_of()[-1])
+
+    @property
+    def is_over(self) -> Bools:
+        """Which limits the latest reading broke."""
+        return self._building.over_for_s >= 0
+
+    def read(
+        self,
+        time_s: float,
+        site: Floats,
+        draws: Sequence[Draw],
+        cap_kw: float = math.inf,
+        other_kw: float | None = None,
+        is_believed: bool = True,
+    ) -> None:
+        """Take the whole site's load. `other_kw` is that without the chargers, if it is metered.
+
+        A reading that is not believed cuts pilots too, but counts only until the next.
+        """
+        building, limits = self._building, np.array([*self._fuse_a, cap_kw])
+        self._correct(time_s, building.follow(time_s, draws))
+        if other_kw is not None:
+            site = np.append(site[:-1], other_kw + building.load_of()[-1])
+        if not is_believed:
+            building.note(time_s, site, limits)
+            self._latest = np.fmax(building.load, site - building.load_of())
+            return
+        building.split(time_s, site, limits, draws)
+        if other_kw is not None:
+            building.set(np.append(building.load[:-1], other_kw), site - building.load)
+            site = np.append(site[:-1], np.nan)
+        self._site, self._time_s = site, time_s
+        self._hold()
+        if not np.isnan(site[:-1]).all():
+            self._learn_highest(draws)
+
+    def revise(self, draws: Sequence[Draw]) -> None:
+        """Split the latest reading again, now that the draws at its time are known."""
+        building = self._building
+        self._correct(self._time_s, building.follow(self._time_s, draws))
+        building.set(self._site - building.load_of(), building.load_of())
+        latest = self._latest
+        self._hold()
+        self._latest = np.where(np.isnan(self._site), latest, self._latest)
+
+    def held(self, time_s: float) -> Floats:
+        """The building's load to leave room for."""
+        return np.fmax([hold.level(time_s) for hold in self._holds], self._latest)
+
+    def recent_highest_a(self) -> Floats:
+        """`highest_a`, with the highs of the last minutes that are not yet sure."""
+        recent = [most_a for _, most_a, _ in self._unconfirmed]
+        highest_a = np.fmax.reduce([self.highest_a, *recent])
+        return np.where(np.isnan(highest_a), self._before[:-1], highest_a)
+
+    def cut(
+        self, draws: Sequence[Draw], building_a: Sequence[float], room_kw: float = math.inf
+    ) -> dict[int, float]:
+        """By charger, the lower pilots that fit beside this load. List the most urgent first."""
+        before_a = pilots_a = np.array([draw.most_a for draw in draws])
+        weights = weights_of(self._building.per_amp, draws, MAX_PHASES)
+        weights[:, -1] *= [draw.pilot_a > 0 for draw in draws]  # caps keep no reserves
+        for row, room in enumerate([*np.subtract(self._fuse_a, building_a).tolist(), room_kw]):
+            if room < math.inf:
+                pilots_a = cut_to_fit(draws, pilots_a, weights[:, row], room)
+        lowered = np.flatnonzero(pilots_a < before_a).tolist()
+        return {draws[i].index: float(pilots_a[i]) for i in lowered}
+
+    def _hold(self) -> None:
+        self._latest = self._building.load
+        for hold, value in zip(self._holds, self._latest.tolist(), strict=True):
+            if not math.isnan(value):
+                hold.add(self._time_s, value)
+
+    def _learn_highest(self, draws: Sequence[Draw]) -> None:
+        """A high must last for two readings, and be none of the chargers'."""
+        time_s, unconfirmed = self._time_s, self._unconfirmed
+        # While a cut is failing, the building is blamed for more than its share.
+        blamed = np.where(self._building.over_for_s > 0, self._before, self._latest)
+        lasting, self._before = np.minimum(self._before, blamed), blamed
+        unseen_a = np.zeros(self._building.per_amp.shape[1])
+        for draw in draws:
+            unseen_a[draw.index] = draw.most_a - draw.pilot_a
+        most_a = lasting[:-1].clip(0)
+        least_a = (lasting - self._building.load_of(unseen_a))[:-1].clip(0)
+        if not (most_a <= self.highest_a).all():
+            unconfirmed.append((time_s, most_a, least_a))
+        while unconfirmed and not 0 <= time_s - unconfirmed[0][0] <= _REPORTED_WITHIN_S:
+            self.highest_a = np.fmax(self.highest_a, unconfirmed.popleft()[2])
+
+    def _correct(self, time_s: float, surprise: Floats) -> None:
+        """Take cars' load out of the recent highs that it was mistaken for."""
+        if not surprise.any():
+            return
+        for hold, amount in zip(self._holds, surprise.tolist(), strict=True):
+            hold.lower(amount, time_s - _REPORTED_WITHIN_S)
+        self._before, lines_a = self._before - surprise, surprise[:-1]
+        self._unconfirmed = deque(
+            (then_s, (most_a - lines_a).clip(0), (least_a - lines_a).clip(0))
+            for then_s, most_a, least_a in self._unconfirmed
+        )
