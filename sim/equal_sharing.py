@@ -29,6 +29,9 @@ def share_equally(month: Month, caps_kw: Floats, wiring_kw: float) -> Shared:
     sessions, hours = month.sessions, month.step_minutes / 60
     limits_kw = np.minimum(caps_kw[:, None], month.world.surroundings.caps_kw(month.edges_s))
     room_kw = (limits_kw - month.other_kw).clip(0, wiring_kw)
+    if len(fuse_rows := month.site.fuse_rows):  # as cars that load all lines alike would find it
+        left_a = month.maxima[fuse_rows].min(axis=0)
+        room_kw = np.minimum(room_kw, month.site.fuse_kw * left_a / month.site.maxima[fuse_rows[0]])
     lowest_kw, step_kw = _pilot_limits_kw(month)
     if step_kw:
         room_kw = np.floor(room_kw / step_kw + _NOISE) * step_kw

@@ -156,5 +156,5 @@ def _overloaded_steps(month: Month, pilots_a: Floats, phases: np.ndarray) -> int
     wiring = month.site.wiring(chargers, phases[chargers, steps])
     loads = wiring.loads(slice(None), steps, pilots_a[chargers, steps], month.step_count)
     # The optimum's currents sit on a limit only as closely as its solver does.
-    allowed = wiring.maxima * (1 + 2e-6) + TOLERANCE
-    return int((np.abs(loads) > allowed[:, None]).any(axis=0).sum())
+    allowed = month.maxima * (1 + 2e-6) + TOLERANCE
+    return int((np.abs(loads) > allowed).any(axis=0).sum())

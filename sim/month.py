@@ -73,7 +73,28 @@ class Month:
 
     def add_site_readings(self, snapshot: Snapshot) -> Snapshot:
         readings = self.world.surroundings.readings(snapshot.time, self.step_minutes)
+        if self.site.connection:
+            last_step_s = snapshot.time.timestamp() - np.array([self.step_minutes * 60, 0])
+            readings["building_a"] = self.building_a(last_step_s)[:, 0].tolist()
         return replace(snapshot, **readings) if readings else snapshot
+
+    def building_a(self, edges_s: Floats) -> Floats:
+        """Building load less solar, by line of the site's connection and by bin."""
+        connection = self.site.connection
+        assert connection is not None
+        lines_kw = self.world.surroundings.lines_kw(edges_s, connection.line_count)
+        return lines_kw * 1000 / connection.phase_volts
+
+    @cached_property
+    def maxima(self) -> Floats:
+        """By limit and step, what is left for the chargers."""
+        site, maxima = self.site, self.site.maxima[:, None]
+        if len(site.fuse_rows):
+            maxima = np.repeat(maxima, self.step_count, axis=1)
+            maxima[site.fuse_rows] = (maxima[site.fuse_rows] - self.building_a(self.edges_s)).clip(
+                0
+            )
+        return maxima
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,8 @@ def optimum(month: Month) -> Trace:
     gain = ((tariff.revenue_per_kwh - supply.price) * supply.hours)[steps]
     offers = Offers(cars, steps, sessions.max_kw.to_numpy()[cars], gain, np.ones(len(cars)))
     wiring = month.site.wiring(chargers, phases).per_kw(kw_per_amp)
-    solution = Program(offers, sessions.need_kwh.to_numpy(), supply, wiring).solve(EXACT)
+    program = Program(offers, sessions.need_kwh.to_numpy(), supply, wiring, maxima=month.maxima)
+    solution = program.solve(EXACT)
 
     currents_a = np.zeros((len(month.site.chargers), month.step_count))
     currents_a[chargers[cars], steps] = solution.taken_kw / kw_per_amp[cars]

@@ -34,10 +34,13 @@ class Emissions:
 
 @dataclass(frozen=True)
 class Surroundings:
+    """`building_lines_kw` add up to `building_kw`. Without them it loads all lines alike."""
+
     building_kw: StepSeries | None = None
     solar_kw: StepSeries | None = None
     caps: tuple[AnnouncedCap, ...] = ()
     emissions: Emissions | None = None
+    building_lines_kw: tuple[StepSeries, ...] = ()
 
     def net_kw(self, edges_s: Floats) -> Floats:
         net_kw = np.zeros(len(edges_s) - 1)
@@ -47,8 +50,17 @@ class Surroundings:
             net_kw -= self.solar_kw.means(edges_s)
         return net_kw
 
+    def lines_kw(self, edges_s: Floats, line_count: int) -> Floats:
+        """The net load by line and bin. Solar feeds all lines alike."""
+        even_kw = np.tile(self.net_kw(edges_s) / line_count, (line_count, 1))
+        if not self.building_lines_kw:
+            return even_kw
+        own_kw = np.array([line.means(edges_s) for line in self.building_lines_kw])
+        return even_kw + own_kw - own_kw.mean(axis=0)
+
     def caps_kw(self, edges_s: Floats) -> Floats:
-        return lowest_caps_kw([announced.cap for announced in self.caps], edges_s)
+        caps = [announced.cap for announced in self.caps]
+        return lowest_caps_kw(caps, edges_s, self.net_kw(edges_s))
 
     def readings(self, now: datetime, step_minutes: float) -> dict[str, Any]:
         """The fields of a snapshot that a real site would have at this moment."""

@@ -78,7 +78,7 @@ class ControllerAlgorithm(BaseAlgorithm):
             snapshot = self._add_site_readings(snapshot)
         self.controller.learn(snapshot.time)  # live, this is in the background
         started = time.perf_counter()
-        decision = self.controller.step(snapshot)
+        decision = self._decide(snapshot)
         took_s = time.perf_counter() - started
         self.solve_stats.append({"solve_time": took_s, "active_sessions": len(snapshot.cars)})
         if self._on_step:
@@ -90,6 +90,9 @@ class ControllerAlgorithm(BaseAlgorithm):
             ev.station_id: [self._pilots_a[ev.station_id] * (ev.remaining_demand > -_OVER_KWH)]
             for ev, _ in self._connected.values()
         }
+
+    def _decide(self, snapshot: Snapshot) -> Decision:
+        return self.controller.step(snapshot)
 
     def _snapshot(self) -> Snapshot:
         simulator = self.interface._simulator

@@ -11,10 +11,12 @@ from controller.core import Controller
 from controller.decision import Decision
 from controller.site import Site
 from controller.snapshot import Guarantee, Snapshot
+from controller.strategies.rules import keeps_limits
 from sim.acn import acnsim
 from sim.acn.adapter import ControllerAlgorithm, Declared
 from sim.acn.cars import Ev, behaviour_of
 from sim.acn.meters import Meters
+from sim.guarded import StepGuard
 from sim.month import Month, Trace
 from sim.ocpp_reserves import OcppReserves
 
@@ -47,6 +49,14 @@ class _Network(acnsim.ChargingNetwork):
                 evse.set_pilot(pilot_a, volts, period)
             elif evse.ev is not None:
                 evse.ev.charge(pilot_a, volts, period)
+
+
+class _Algorithm(ControllerAlgorithm):
+    guard: StepGuard | None = None
+
+    def _decide(self, snapshot: Snapshot) -> Decision:
+        decision = super()._decide(snapshot)
+        return self.guard.applied(decision) if self.guard else decision
 
 
 def replay(
@@ -82,9 +92,9 @@ def replay(
         snapshot = month.add_site_readings(meters.read(snapshot))
         return reserves.added_to(snapshot) if reserves else snapshot
 
-    algorithm = ControllerAlgorithm(
-        controller, declared, add_site_readings=observed, on_step=record
-    )
+    algorithm = _Algorithm(controller, declared, add_site_readings=observed, on_step=record)
+    if len(month.site.fuse_rows) and keeps_limits(controller.strategy):
+        algorithm.guard = StepGuard(month, controller)
     simulator = acnsim.Simulator(
         _Network(month.site),
         algorithm,

@@ -30,7 +30,7 @@ def build_world(scenario: Scenario) -> tuple[World, list[str]]:
     """The world, and counted warnings about what was left out of it."""
     log = Log("scenario")
     timezone = scenario.site.timezone
-    site = scenario.site.build(real_pilots=scenario.pilots == "real")
+    site = scenario.build_site()
     # The tariff's prices are read for the times of the sessions, which need its calendar first.
     calendar = Tariff(timezone, 0.0, billing_day=scenario.tariff.billing_day)
     sessions = _sessions(scenario, site, calendar, log)
@@ -38,7 +38,7 @@ def build_world(scenario: Scenario) -> tuple[World, list[str]]:
     spans = Spans.of(calendar, scenario.months, past_months, sessions, scenario.step_minutes)
     tariff = scenario.tariff.build(timezone, scenario.site.country, spans, log)
     _warn_of_selling_at_a_loss(tariff, spans, log)
-    surroundings = _surroundings(scenario, tariff, spans, log)
+    surroundings = _surroundings(scenario, site, tariff, spans, log)
     notes, warnings = (list(dict.fromkeys(said)) for said in (log.notes, log.warnings))
     return World(
         site, tariff, sessions, scenario.step_minutes, surroundings, tuple(notes)
@@ -58,20 +58,27 @@ def _sessions(scenario: Scenario, site: Site, calendar: Tariff, log: Log) -> pd.
     return with_guarantees(sessions, scenario.guarantees, calendar.timezone, log)
 
 
-def _surroundings(scenario: Scenario, tariff: Tariff, spans: Spans, log: Log) -> Surroundings:
+def _surroundings(
+    scenario: Scenario, site: Site, tariff: Tariff, spans: Spans, log: Log
+) -> Surroundings:
     caps = []
     for number, section in enumerate(scenario.caps):
-        own = section.build(tariff, spans)
+        own = section.build(tariff, spans, len(site.chargers))
         if not any(
             a.cap.start < end and start < a.cap.end for a in own for start, end in spans.months
         ):
             log.warnings.append(f"caps.{number}: it never applies in the months of this run")
         caps += own
+    building = scenario.building
+    building_kw, lines_kw = building.build_lines(tariff, spans, log) if building else (None, ())
+    if lines_kw and scenario.site.phases == 1:
+        raise InputError("building: a one-phase supply has no lines. Give the load as one.")
     return Surroundings(
-        scenario.building.build(tariff, spans, log) if scenario.building else None,
+        building_kw,
         scenario.solar.build(tariff, spans, log) if scenario.solar else None,
         tuple(caps),
         scenario.emissions.build(tariff, spans, log) if scenario.emissions else None,
+        lines_kw,
     )
 
 

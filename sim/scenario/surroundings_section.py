@@ -29,7 +29,7 @@ class SyntheticBuilding(Recurring):
     """Another number gives other days."""
 
 
-class BuildingSection(SeriesSource):
+class BuildingLoad(SeriesSource):
     synthetic: SyntheticBuilding | None = None
     """A made-up load, in place of a file."""
 
@@ -46,6 +46,37 @@ class BuildingSection(SeriesSource):
         local = times.tz_convert(tariff.timezone).tz_localize(None)
         kw = synthetic_series.building_kw(local, is_open, made.closed_kw, made.open_kw, made.seed)
         return StepSeries(seconds(times), kw * self.scale)
+
+
+class BuildingSection(BuildingLoad):
+    line_shares: Annotated[list[NotNegative], Field(min_length=3, max_length=3)] | None = None
+    """How the load is spread over L1, L2 and L3, as in `[3, 1, 1]`. By default evenly."""
+    lines: Annotated[list[BuildingLoad], Field(min_length=3, max_length=3)] | None = None
+    """In place of one load: those of L1, L2 and L3, each with `file` to `synthetic` as above."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self.one_of("file", "synthetic", "lines")
+        if self.lines and self.line_shares:
+            raise ValueError("'lines' and 'line_shares' do not go together. Remove one.")
+        if self.line_shares and not sum(self.line_shares):
+            raise ValueError("line_shares are all 0. Give each line's share, as in [3, 1, 1].")
+        return self
+
+    def build_lines(
+        self, tariff: Tariff, spans: Spans, log: Log
+    ) -> tuple[StepSeries, tuple[StepSeries, ...]]:
+        """The whole load, and that of each line if they differ."""
+        if self.lines is None:
+            whole, shares = self.build(tariff, spans, log), np.array(self.line_shares or [])
+            parts_kw = np.outer(shares / (shares.sum() or 1), whole.values)
+            return whole, tuple(StepSeries(whole.starts_s, kw) for kw in parts_kw)
+        lines = [line.build(tariff, spans, log) for line in self.lines]
+        starts_s = np.unique(np.concatenate([line.starts_s for line in lines]))
+        parts_kw = np.array([line.at(starts_s) for line in lines]) * self.scale
+        return StepSeries(starts_s, parts_kw.sum(0)), tuple(
+            StepSeries(starts_s, kw) for kw in parts_kw
+        )
 
 
 class SyntheticSolar(Section):
