@@ -1,4 +1,4 @@
-"""`GET /v1/bill`: a period's bill so far, beside that of the same energy with no control."""
+"""A period's bill so far, beside that of the same energy with no control, and its correction."""
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -7,7 +7,10 @@ from typing import Annotated
 import numpy as np
 from fastapi import APIRouter, Query
 
-from ampwise.service.api.fields import Live
+from ampwise.service.api.fields import Body, Kw, Live
+from ampwise.service.site import actions
+from ampwise.service.site.live import LiveSite
+from ampwise.service.site.peaks import PeakCorrection, month_of, peaks_kw
 from ampwise.service.store.load import Load, read_load
 from ampwise.service.store.sessions import read_sessions
 from controller import billing
@@ -53,8 +56,8 @@ def bill(live: Live, month: Month = None) -> BillSoFar:
             (v.arrival_s, v.car.energy_kwh, v.charger.pilots.max_a * v.kw_per_amp)
             for v in live.controller.visits.values()
         ]
-    now = datetime.fromtimestamp(now_s, UTC)
-    period = tariff.period_starting(*map(int, month.split("-"))) if month else tariff.period_at(now)
+        period = _period(live, month)
+        correction = live.state.peaks.get(month_of(period))
     span_s = period.start.timestamp(), period.end.timestamp()
     load = read_load(live.store, span_s[0], min(span_s[1], now_s))
     where = "source != 'imported' AND max_kw > 0 AND departure > ? AND arrival < ?"
@@ -67,9 +70,27 @@ def bill(live: Live, month: Month = None) -> BillSoFar:
         tariff.currency,
         energy_delivered_kwh,
         energy_delivered_kwh * tariff.revenue_per_kwh,
-        _costs(tariff, period, load, load.charging_kw),
-        _costs(tariff, period, load, _uncontrolled_kw(charges, load)),
+        _costs(tariff, period, load, load.charging_kw, correction),
+        _costs(tariff, period, load, _uncontrolled_kw(charges, load), correction),
     )
+
+
+class PeaksBody(Body):
+    peaks_kw: list[Kw]
+    """The true peaks so far, one for each demand charge."""
+
+
+@router.put("/v1/bill/peaks", status_code=204, tags=["inputs"])
+def correct_peaks(body: PeaksBody, live: Live, month: Month = None) -> None:
+    """Correct a period's peaks, after a wrong reading or from the utility's own meter."""
+    actions.correct_peaks(live, _period(live, month), body.peaks_kw)
+
+
+def _period(live: LiveSite, month: str | None) -> BillingPeriod:
+    tariff, now_s = live.controller.tariff, live.state.timeline.site_s or live.now_s
+    if month:
+        return tariff.period_starting(*map(int, month.split("-")))
+    return tariff.period_at(datetime.fromtimestamp(now_s, UTC))
 
 
 def _uncontrolled_kw(charges: list[tuple[float, float, float]], load: Load) -> Floats:
@@ -87,7 +108,15 @@ def _uncontrolled_kw(charges: list[tuple[float, float, float]], load: Load) -> F
     return own_kw / share if share > 1 else own_kw + (1 - share) * load.charging_kw
 
 
-def _costs(tariff: Tariff, period: BillingPeriod, load: Load, charging_kw: Floats) -> Costs:
-    due = billing.bill(tariff, period, load.edges_s, charging_kw + load.other_kw)
-    demand_charge = float(sum(due.demand_charges))
-    return Costs(due.energy_cost, demand_charge, due.fixed_charge, due.total, list(due.billed_kw))
+def _costs(
+    tariff: Tariff,
+    period: BillingPeriod,
+    load: Load,
+    charging_kw: Floats,
+    correction: PeakCorrection | None,
+) -> Costs:
+    energy_cost = float(billing.energy_costs(tariff, load.edges_s, charging_kw + load.other_kw))
+    billed_kw = peaks_kw(tariff, period, load, charging_kw, correction)
+    prices = [tariff.demand_price(charge, period) for charge in tariff.demand]
+    demand_charge, fixed = float(np.dot(billed_kw, prices)), tariff.fixed_per_month
+    return Costs(energy_cost, demand_charge, fixed, energy_cost + demand_charge + fixed, billed_kw)

@@ -1,12 +1,14 @@
 """Building blocks of request bodies. Bounds are generous, and keep the solver's numbers finite."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal, NotRequired
 
 from fastapi import Depends, Request
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from typing_extensions import TypedDict
 
 from ampwise.service.site.live import LiveSite
+from controller.snapshot import SiteCap
 
 FIRST_YEAR, LAST_YEAR = 1990, 2199
 _EXAMPLE = "2026-03-02T08:00:00+01:00"
@@ -37,6 +39,20 @@ Kwh = Annotated[float, Field(strict=True, ge=0, le=10_000)]
 # Predictors divide by it, and a speck would overflow.
 StatedKwh = Annotated[Kwh, AfterValidator(lambda kwh: kwh if kwh >= 1e-3 else 0.0)]
 Kw = Annotated[float, Field(strict=True, ge=0, le=1e6)]
+
+
+class Cap(TypedDict):
+    """One without `applies_to` is on the whole site."""
+
+    start: datetime
+    end: datetime
+    max_kw: float
+    applies_to: NotRequired[Literal["chargers"]]
+
+
+def shown(cap: SiteCap) -> Cap:
+    whole = Cap(start=cap.start, end=cap.end, max_kw=cap.max_kw)
+    return whole if cap.applies_to == "site" else whole | {"applies_to": "chargers"}
 
 
 async def _live(request: Request) -> LiveSite:

@@ -83,8 +83,8 @@ def return_to_plan(session_id: Id, live: Live) -> SessionInputs:
 
 @router.put("/caps/{name}", status_code=204)
 def set_cap(name: Id, body: CapBody, live: Live) -> None:
-    """A temporary limit on the site's net load, under a name of your choice."""
-    actions.set_cap(live, name, body.build())
+    """A temporary limit on the site's net load or on its chargers, under a name of your choice."""
+    actions.set_cap(live, name, body.build(len(live.site.chargers)))
 
 
 @router.delete("/caps/{name}", status_code=204)

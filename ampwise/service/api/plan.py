@@ -6,10 +6,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from ampwise.service.api.fields import Live
+from ampwise.service.api.fields import Cap, Live, shown
 from ampwise.service.store.load import BIN_S, read_load
 from controller.arrays import Floats
-from controller.snapshot import SiteCap
 
 router = APIRouter(tags=["outputs"])
 
@@ -41,7 +40,7 @@ class Plan:
     past: list[Stretch]
     ahead: list[Stretch]
     peaks: list[Peak]
-    caps: list[SiteCap]
+    caps: list[Cap]
 
 
 @router.get("/v1/plan")
@@ -62,7 +61,7 @@ def plan(live: Live, past_hours: Annotated[float, Query(ge=0, le=24)] = 12) -> P
             Peak(charge.name, meter.peaks_kw[index], targets_kw.get(index))
             for index, charge in enumerate(controller.tariff.demand)
         ]
-        caps = list(live.inputs.caps)
+        caps = [shown(cap) for cap in live.inputs.caps]
     load = read_load(live.store, now_s - past_hours * 3600, now_s)
     seen = load.seconds > 0
     starts_s, whole = load.edges_s[:-1][seen], (BIN_S / load.seconds[seen]).clip(1)

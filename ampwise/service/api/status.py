@@ -8,14 +8,15 @@ from typing import Annotated, Literal
 import numpy as np
 from fastapi import APIRouter, Query
 
-from ampwise.service.api.fields import Live, Time
+from ampwise.service.api.fields import Cap, Live, Time, shown
 from ampwise.service.site.alerts import Alert, Kind
 from ampwise.service.site.answer import NO_CAR
 from ampwise.service.site.live import LiveSite
 from ampwise.service.site.state import SessionOverrides
 from ampwise.service.store.decisions import RecordedStep, read_decisions
+from controller.cuts import Draw, imbalance_room_a
 from controller.decision import Reason
-from controller.snapshot import Guarantee, SiteCap
+from controller.snapshot import Guarantee
 from controller.visit import Visit
 
 router = APIRouter(tags=["outputs"])
@@ -52,7 +53,7 @@ class ChargerStatus:
 
 @dataclass(frozen=True, slots=True)
 class LimitStatus:
-    """`used` is what the pilots allow. It and `maximum` are in `unit`."""
+    """`used` is what the pilots allow, with any building. It and `maximum` are in `unit`."""
 
     name: str
     unit: Literal["A", "kW"]
@@ -72,7 +73,7 @@ class SiteStatus:
     load_kw: float
     chargers: list[ChargerStatus]
     limits: list[LimitStatus]
-    temporary_caps: dict[str, SiteCap]
+    temporary_caps: dict[str, Cap]
     alerts: list[Alert]
     cleared_alerts: list[Alert]
 
@@ -107,7 +108,7 @@ def status(live: Live) -> SiteStatus:
             meter.last_kw if meter else 0.0,
             chargers,
             _limits(live),
-            dict(state.caps),
+            {name: shown(cap) for name, cap in state.caps.items()},
             live.alerts.standing,
             live.alerts.cleared(_CLEARED_ALERTS),
         )
@@ -147,8 +148,14 @@ def _limits(live: LiveSite) -> list[LimitStatus]:
     )
     pilots_a = np.array([_pilot(live, v.car.station_id)[0] for v in visits])
     used = np.abs(wiring.loads_at(pilots_a))
+    if connection := live.site.connection:
+        building_a = np.array(live.meter.lines_a(live.now_s, held=False))
+        used[live.site.fuse_rows] += building_a[: len(live.site.fuse_rows)]
+        draws = [Draw.of(visit, pilot_a) for visit, pilot_a in zip(visits, pilots_a, strict=True)]
+        room_a = imbalance_room_a(live.site, draws, building_a)
+        used[live.site.imbalance_rows] += (connection.max_imbalance_a or 0) - room_a
     return [
-        LimitStatus(limit.name, limit.unit, limit.maximum, float(load))
+        LimitStatus(limit.name, limit.unit, limit.maximum, max(0.0, float(load)))
         for limit, load in zip(live.site.limits, used, strict=True)
     ]
 

@@ -1,7 +1,7 @@
 """`POST /v1/step`: the one call that a backend needs."""
 
 from datetime import UTC, datetime
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from fastapi import APIRouter, Response
@@ -13,6 +13,7 @@ from ampwise.service.site.answer import Answer
 from controller.series import StepSeries
 from controller.snapshot import Car, Departure, Guarantee, SiteCap, Snapshot
 from evdata.unix_time import DAY_S
+from siteconfig.caps import dimmed_kw
 
 router = APIRouter(tags=["control"])
 _ANSWER = TypeAdapter(Answer)
@@ -31,17 +32,22 @@ class GuaranteeBody(Body):
 class CapBody(Body):
     start: Time
     end: Time
-    max_kw: Kw
+    max_kw: Kw | None = None
     """The most that chargers and building, less solar, may draw."""
+    applies_to: Literal["site", "chargers"] = "site"
+    """With `chargers`, nothing else counts, and `max_kw` is by default that of Germany's §14a."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
         if self.end <= self.start:
             raise FieldError("end", "is not after `start`.")
+        if self.max_kw is None and self.applies_to == "site":
+            raise FieldError("max_kw", "is missing. Add it.")
         return self
 
-    def build(self) -> SiteCap:
-        return SiteCap(self.start, self.end, self.max_kw)
+    def build(self, charger_count: int) -> SiteCap:
+        max_kw = dimmed_kw(charger_count) if self.max_kw is None else self.max_kw
+        return SiteCap(self.start, self.end, max_kw, self.applies_to)
 
 
 class CarBody(Body):
@@ -120,7 +126,7 @@ class SnapshotBody(Body):
     reserved_a: dict[Name, Amps] | None = None
     """By station, what a charger that cannot be reached may draw. That much is left free."""
 
-    def build(self) -> tuple[Snapshot, list[tuple[Car, Departure]]]:
+    def build(self, charger_count: int) -> tuple[Snapshot, list[tuple[Car, Departure]]]:
         now = self.time or datetime.now(UTC)
         for number, own in enumerate(self.departures):
             if own.plugged_in_at and (own.time - now).total_seconds() > _FUTURE_S:
@@ -138,7 +144,7 @@ class SnapshotBody(Body):
             ends,
             self.building_kw,
             self.solar_kw,
-            [cap.build() for cap in self.caps],
+            [cap.build(charger_count) for cap in self.caps],
             StepSeries(*np.array(rates).T) if rates else None,
             self.queue_length,
             self.reserved_a,
@@ -151,5 +157,5 @@ def step(body: SnapshotBody, live: Live) -> Response:
 
     A call may be repeated, and a late one gets the pilots of the newest.
     """
-    answer = live.step(*body.build())
+    answer = live.step(*body.build(len(live.site.chargers)))
     return Response(_ANSWER.dump_json(answer), media_type="application/json")

@@ -5,9 +5,10 @@ from dataclasses import replace
 from datetime import datetime
 from typing import Any
 
+from ampwise.service.site.peaks import month_of, peaks_kw
+from ampwise.service.site.state import SiteState
 from ampwise.service.store import Store, sessions
 from ampwise.service.store.load import add_load, read_load
-from controller.billing import bill
 from controller.core import Controller
 from controller.decision import Decision
 from controller.snapshot import Car, Departure, Snapshot
@@ -15,8 +16,8 @@ from controller.state import dump_state, restore_state
 
 
 class Accounts:
-    def __init__(self, controller: Controller, store: Store) -> None:
-        self._controller, self._store = controller, store
+    def __init__(self, controller: Controller, store: Store, state: SiteState) -> None:
+        self._controller, self._store, self._state = controller, store, state
 
     def resume(self, last_step: datetime) -> None:
         """Give the controller its stored state."""
@@ -64,8 +65,10 @@ class Accounts:
         if (meter := self._controller.meter) is None:
             return
         load = read_load(self._store, meter.rates.start_s, meter.rates.end_s)
-        net_kw = load.charging_kw + load.other_kw
-        billed_kw = bill(meter.rates.tariff, meter.rates.period, load.edges_s, net_kw).billed_kw
+        correction = self._state.peaks.get(month_of(meter.rates.period))
+        billed_kw = peaks_kw(
+            meter.rates.tariff, meter.rates.period, load, load.charging_kw, correction
+        )
         meter.peaks_kw = [
             recorded_kw if recorded_kw > peak_kw + 1e-3 else peak_kw
             for peak_kw, recorded_kw in zip(meter.peaks_kw, billed_kw, strict=True)

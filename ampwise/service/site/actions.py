@@ -2,17 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import UTC, datetime
 from typing import Any
 
-from ampwise.service.errors import ConflictError, NotFoundError
+from ampwise.service.errors import ConflictError, FieldError, NotFoundError
 from ampwise.service.site import inputs
 from ampwise.service.site.live import LiveSite
+from ampwise.service.site.peaks import PeakCorrection, month_of
 from ampwise.service.site.readings import Reading
 from ampwise.service.site.state import ReferenceStep, SessionOverrides
 from controller.snapshot import SiteCap
 from controller.strategies.risk_aware import RiskAware
 from controller.strategies.tracking import Tracking
-from evdata.log import quote
+from controller.tariff import BillingPeriod
+from evdata.log import count, quote
 
 MAX_CAPS = 100
 MAX_REFERENCE_STEPS = 1000
@@ -48,14 +51,31 @@ def remove_cap(live: LiveSite, name: str) -> None:
 
 
 def add_reading(live: LiveSite, reading: Reading) -> None:
-    """Held in memory until the next step stores it: meters may report every second."""
-    with live.lock:
-        live.state.meter.add(reading)
+    """It waits for no step, and no disk: the next step stores it."""
+    draws = live.read_draws() if live.read_draws else live.draws
+    caps = live.inputs.caps_ahead(datetime.fromtimestamp(now_s := live.now_s, UTC))
+    live.meter.add(reading, now_s, draws, caps, draws_are_live=live.read_draws is not None)
+    for listener in live.on_reading:
+        listener()
 
 
 def set_meter_fault(live: LiveSite, cause: str | None) -> None:
     """Why a meter gives no readings, as a sentence for the alert that its silence raises."""
-    live.meter_cause = cause
+    live.meter.cause = cause
+
+
+def correct_peaks(live: LiveSite, period: BillingPeriod, true_kw: Sequence[float]) -> None:
+    """Set a period's peaks so far, for the bill and for the plans."""
+    with live.changing() as state:
+        demand, meter = live.controller.tariff.demand, live.controller.meter
+        if len(true_kw) != len(demand):
+            message = f"should have one for each demand charge: {count(len(demand), 'value')}."
+            raise FieldError("peaks_kw", message)
+        if meter is None or meter.now_s < period.start.timestamp():
+            raise ConflictError("month", "has had no step yet. Send this after its first.")
+        state.peaks[month_of(period)] = PeakCorrection(meter.now_s, list(true_kw))
+        if meter.rates.period == period:
+            meter.set_peaks(true_kw)
 
 
 def add_prices(live: LiveSite, by_start_s: Mapping[float, float]) -> None:
@@ -68,9 +88,9 @@ def erase_driver(live: LiveSite, driver_id: str) -> int:
     with live.changing() as state:
         live.store.commit()
         theirs = "FROM sessions WHERE driver_id = ?"
-        count = live.store.read(f"SELECT count(*) {theirs}", (driver_id,))[0][0]
+        erased = live.store.read(f"SELECT count(*) {theirs}", (driver_id,))[0][0]
         live.store.queue(f"DELETE {theirs}", (driver_id,))
-        if live.training.predictor.forget_driver(driver_id) or count:
+        if live.training.predictor.forget_driver(driver_id) or erased:
             live.store.queue("DELETE FROM models")
         for name, visit in live.controller.visits.items():
             if visit.car.driver_id == driver_id:
@@ -78,9 +98,9 @@ def erase_driver(live: LiveSite, driver_id: str) -> int:
                     state.overrides.get(name, SessionOverrides()), anonymous=True
                 )
                 visit.car = replace(visit.car, driver_id=None)
-                count += 1
+                erased += 1
         live.store.scrub_after_commit()
-    return count
+    return erased
 
 
 def set_reference(live: LiveSite, new: Sequence[ReferenceStep]) -> None:

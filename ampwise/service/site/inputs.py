@@ -78,11 +78,10 @@ class Inputs:
         ends, state.early_ends = [*state.early_ends.values(), *snapshot.departures], {}
         self.caps = caps = [*snapshot.caps, *self._own_caps(now)]
         reference = _reference_at(state.reference, now.timestamp())
-        snapshot = replace(snapshot, cars=cars, departures=ends, caps=caps, reference=reference)
-        return state.meter.completed(snapshot, site, config.meter)
+        return replace(snapshot, cars=cars, departures=ends, caps=caps, reference=reference)
 
     def caps_ahead(self, now: datetime) -> list[SiteCap]:
-        """Every known cap that has yet to end."""
+        """Every known cap that has yet to end. It needs no lock."""
         return [cap for cap in (*self.caps, *self._own_caps(now)) if cap.end > now]
 
     def _own_caps(self, now: datetime) -> list[SiteCap]:
@@ -91,10 +90,15 @@ class Inputs:
             start, end = (pd.Timestamp((day + n) * DAY_S, unit="s", tz="UTC") for n in (-1, 4))
             spans = Spans([(start, end)], [], [], end, 1)
             self._announced = [
-                a for section in sections for a in section.build(self._tariff, spans)
+                a
+                for section in sections
+                for a in section.build(self._tariff, spans, len(self._site.chargers))
             ]
             self._caps_day = day
-        return [*(a.cap for a in self._announced if a.is_known(now)), *self._state.caps.values()]
+        return [
+            *(a.cap for a in self._announced if a.is_known(now)),
+            *list(self._state.caps.values()),
+        ]
 
 
 def _is_news(car: Car, visit: Visit | None) -> bool:

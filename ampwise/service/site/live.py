@@ -7,7 +7,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -19,17 +19,19 @@ from ampwise.service.site.alerts import Alerts
 from ampwise.service.site.answer import Answer, Status, held_to_safe, pilots_of
 from ampwise.service.site.clock import Timing, steady_clock
 from ampwise.service.site.inputs import Inputs, check_fit, load_prices, prices_fault
+from ampwise.service.site.site_meter import SiteMeter
 from ampwise.service.site.state import SiteState
 from ampwise.service.site.training import Training
 from ampwise.service.store import Store, decisions
 from ampwise.service.store.database import Statement
 from ampwise.service.store.decisions import StationPilots
 from ampwise.service.store.documents import as_document, load_document
+from controller.cuts import Draw, by_urgency
 from controller.decision import Decision, Reason
 from controller.safe_pilots import SafePilots
 from controller.snapshot import Car, Departure, Snapshot
 from evdata.log import Log
-from siteconfig.site_file import SiteFile
+from siteconfig.site_file import FUSE_LIMIT_S, SiteFile
 
 logger = logging.getLogger(__name__)
 
@@ -40,6 +42,8 @@ class LiveSite:
     With `replay`, time may skip ahead, and learning comes before each step as in the simulator.
     A transport may set `connections[station_id]` to a word for the dashboard, and add to
     `on_change` a quick callable, which hears of each change that calls for new pilots.
+    One that follows the chargers itself sets `read_draws`, and hears of readings by `on_reading`.
+    Otherwise the guard goes by `draws`, from the latest snapshot and its pilots.
     """
 
     def __init__(
@@ -56,12 +60,17 @@ class LiveSite:
         self.controller = config.build_controller(self.log)
         self.site = self.controller.site
         self.hold_s = config.service.hold_steps * self.controller.step_s
+        if config.fuse_a:
+            self.hold_s = min(self.hold_s, FUSE_LIMIT_S)
         self.alerts = Alerts(store)
         self.state = load_document(store, "site", SiteState)
         self.decision: Decision | None = None
         self.inputs = Inputs(config, self.site, self.controller.tariff, self.state)
         self.connections: dict[str, str] = {}
-        self.meter_cause: str | None = None
+        self.meter = SiteMeter(config, self.site, self.state.meter)
+        self.draws: list[Draw] = []
+        self.read_draws: Callable[[], list[Draw]] | None = None
+        self.on_reading: list[Callable[[], None]] = []
         self.in_force_a: dict[str, float] = {}  # from a transport that may hold a pilot back
         self.on_change: list[Callable[[], None]] = []
         self.on_step: list[Callable[[Status, float], None]] = []  # with the seconds that it took
@@ -69,7 +78,7 @@ class LiveSite:
         self._answered: tuple[Snapshot, Status] | None = None
         load_prices(self.controller, store)
         self.training = Training(self.controller, store)
-        self._accounts = Accounts(self.controller, store)
+        self._accounts = Accounts(self.controller, store, self.state)
         self._resume()
 
     @property
@@ -93,10 +102,30 @@ class LiveSite:
         return answer
 
     def safe_pilots_a(self) -> dict[str, float]:
-        """By station. Together they fit the wiring, and every known cap that has yet to end."""
+        """By station. Together they fit wiring, fuse, and every known cap that has yet to end."""
         with self.lock:
             caps = self.inputs.caps_ahead(datetime.fromtimestamp(self.now_s, UTC))
-            return self._safe_pilots.under(caps, self.state.meter.worst_kw(self.config.meter))
+            return self._safe_pilots.under(caps, self.meter.worst_kw(), self.meter.worst_a())
+
+    def guard(self, time_s: float) -> Answer:
+        """The latest pilots, cut to fit the reading of that time, for a backend that asks."""
+        with self.lock:
+            pilots = self.state.pilots
+            status = self._answered[1] if self._answered else Status.PLANNED
+            if not self._hold_left_s() or self.meter.is_blind(time_s):
+                status, pilots = Status.SAFE, held_to_safe(pilots, self.safe_pilots_a())
+            if self.read_draws is None:
+                self._set_pilots(pilots)
+                caps = self.inputs.caps_ahead(datetime.fromtimestamp(time_s, UTC))
+                cuts_a = self.meter.cuts_a(time_s, self.draws, caps)
+                pilots = pilots | self.cut_pilots(cuts_a)
+                self._set_pilots(pilots)
+            return self._answer(status, False, math.ceil(self._hold_left_s()) or self.hold_s)
+
+    def cut_pilots(self, cuts_a: Mapping[int, float]) -> StationPilots:
+        """The guard's cuts by station, with their reason."""
+        reason = Reason.MAIN_FUSE if self.meter.is_over_fuse else Reason.SITE_CAP
+        return {self.site.chargers[i].station_id: (a, str(reason)) for i, a in cuts_a.items()}
 
     @contextmanager
     def changing(self) -> Iterator[SiteState]:
@@ -134,9 +163,12 @@ class LiveSite:
         last_s = self.state.timeline.site_s or self.clock()
         self.training.recall_other_load(last_s)
         self._accounts.resume(datetime.fromtimestamp(last_s, UTC))
-        if self.store.get("wiring") != (wiring := self.config.site.model_dump_json()):
+        unset = set() if self.config.site.max_imbalance_a else {"max_imbalance_a"}
+        wiring = self.config.site.model_dump_json(exclude=unset) + str(self.config.fuse_a or "")
+        if self.store.get("wiring") != wiring:
             self.state.pilots = {}  # they may not fit any more
             self.store.put("wiring", wiring)
+        self._set_pilots(self.state.pilots)
         if not self.replay:  # a first step with no peak target could set the month's bill
             self.learn(datetime.fromtimestamp(self.now_s, UTC))
 
@@ -153,7 +185,8 @@ class LiveSite:
             return self._answer(Status.LATE, self._commit())
         self.alerts.set("clock", alerts.clock_fault(snapshot, self.now_s), self.now_s)
         # From now on these are the pilots in force, also for a late or repeated call.
-        self.state.pilots, self._answered = self._all_safe(snapshot), None
+        self._set_pilots(self._all_safe(snapshot))
+        self._answered = None
         self._commit()
         return self._answer(Status.SAFE, False, self.hold_s)
 
@@ -169,8 +202,9 @@ class LiveSite:
         if self.replay:
             self.learn(given.time)
         old_s = state.timeline.on_old_clock_s(now_s, self.clock(), self.controller.step_s)
+        last_s, visits = state.timeline.site_s or now_s, self.controller.visits
         state.timeline.accept(now_s, self.clock())
-        snapshot = self.inputs.completed(given, self.controller.visits)
+        snapshot = self.meter.completed(self.inputs.completed(given, visits), visits, last_s)
         try:
             if old_s is not None:  # else the energy since the jump would look like a peak
                 self._accounts.step(replace(snapshot, time=datetime.fromtimestamp(old_s, UTC)))
@@ -181,9 +215,8 @@ class LiveSite:
             logger.exception("the step failed")
             self.decision, pilots = None, self._all_safe(snapshot)
             status, failure = Status.SAFE, type(error).__name__
-        if meter_fault := state.meter.fault(now_s, self.config.meter):
+        if meter_fault := self.meter.fault(now_s):
             status, pilots = Status.SAFE, held_to_safe(pilots, self.safe_pilots_a())
-            meter_fault = self.meter_cause or meter_fault
         for kind in "clock", "silence":
             self.alerts.set(kind, None, now_s)
         self.alerts.set("solver", failure and alerts.solver_fault(failure), now_s)
@@ -192,14 +225,27 @@ class LiveSite:
         at_risk = alerts.guarantees_at_risk(self.decision, self.controller.visits, state.overrides)
         self.alerts.set_all("guarantee", at_risk, now_s)
 
-        state.pilots = pilots
+        self._set_pilots(pilots)
         stored = self._commit(
             decisions.insertion(given, status, self.config.service.shadow, pilots)
         )
         if not stored:
-            status, state.pilots = Status.SAFE, held_to_safe(pilots, self.safe_pilots_a())
+            status = Status.SAFE
+            self._set_pilots(held_to_safe(pilots, self.safe_pilots_a()))
         self._answered = given, status
         return self._answer(status, stored, self.hold_s)
+
+    def _set_pilots(self, pilots: StationPilots) -> None:
+        self.state.pilots, is_shadow = pilots, self.config.service.shadow
+        if self.read_draws is not None:
+            return
+        draws = []
+        for visit in sorted(self.controller.visits.values(), key=by_urgency):
+            pilot_a, reason = pilots.get(visit.car.station_id, (visit.car.pilot_a, ""))
+            if is_shadow:  # the car follows another pilot
+                pilot_a = max(visit.car.pilot_a, visit.car.draw_a or 0.0)
+            draws.append(Draw.of(visit, pilot_a, reason != Reason.RESERVED and not is_shadow))
+        self.draws = draws
 
     def _all_safe(self, snapshot: Snapshot) -> StationPilots:
         safe_a = self.safe_pilots_a()

@@ -1,89 +1,90 @@
 """Readings of the load that shares the chargers' meter, gathered between steps."""
 
-from dataclasses import dataclass, field, replace
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from typing import Annotated
 
 from ampwise.service.store.documents import key
-from controller.site import Site
-from controller.snapshot import Snapshot
-from evdata.unix_time import DAY_S
-from siteconfig.meter import MeterSection
 
-_UNDECLARED_S = DAY_S  # a meter that the site file does not name is given up after this silence
-_KEPT_READINGS = 100
+_KEPT_READINGS = 1000  # one a second over the longest step
+_MOST_TO_CONFIRM = 10
 
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """`site_kw` and `site_a`, by line, include the chargers, and are negative when exporting."""
+    """`site_kw` and `site_a`, by line, include the chargers, and are negative when exporting.
+
+    `charging_kw` is the chargers' part of `site_kw`, where that was known when the reading came.
+    """
 
     time_s: Annotated[float, key("time_s")]
     building_kw: Annotated[float | None, key("building_kw")] = None
     solar_kw: Annotated[float | None, key("solar_kw")] = None
     site_kw: Annotated[float | None, key("site_kw")] = None
     site_a: Annotated[tuple[float, ...] | None, key("site_a")] = None
+    charging_kw: Annotated[float | None, key("charging_kw")] = None
+
+    @property
+    def size_kw(self) -> float:
+        return max(abs(kw or 0.0) for kw in (self.building_kw, self.solar_kw, self.site_kw))
 
 
 @dataclass
 class Meter:
-    """`readings` are those since the last step, or else the latest one."""
+    """`readings` are those since the last step, or else the latest one.
+
+    The highest loads are the building's. `largest_kw` is the size of any reading that was believed.
+    """
 
     readings: Annotated[list[Reading], key("readings")] = field(default_factory=list)
     read_s: Annotated[float | None, key("read_s")] = None
     highest_kw: Annotated[float, key("highest_kw")] = 0.0
+    highest_a: Annotated[list[float], key("highest_a")] = field(default_factory=list)
+    largest_kw: Annotated[float, key("largest_kw")] = 0.0
+    doubts: Annotated[int, key("doubts")] = 0
 
     def add(self, reading: Reading) -> None:
         others = [known for known in self.readings if known.time_s != reading.time_s]
         self.readings = sorted([*others, reading], key=lambda r: r.time_s)[-_KEPT_READINGS:]
 
-    def completed(self, snapshot: Snapshot, site: Site, section: MeterSection | None) -> Snapshot:
-        """The snapshot with the means of fresh readings, unless it brings its own."""
-        now_s, stale_s = snapshot.time.timestamp(), (section or MeterSection()).stale_minutes * 60
+    def believes(self, reading: Reading, usual_kw: float) -> bool:
+        """Twice `usual_kw` must come twice in a row, three times that thrice, and so on."""
+        needed = min(math.ceil(reading.size_kw / usual_kw), _MOST_TO_CONFIRM)
+        if self.doubts + 1 < needed:
+            self.doubts += 1
+            return False
+        if reading.building_kw is not None or reading.site_kw is not None or needed > 1:
+            self.doubts = 0
+        self.largest_kw = max(self.largest_kw, reading.size_kw)
+        return True
+
+    def take(self, now_s: float, stale_s: float) -> list[Reading]:
+        """The fresh readings since the last call, or else the latest, if that is still fresh."""
         fresh = [r for r in self.readings if abs(r.time_s - now_s) <= stale_s]
         self.readings = fresh[-1:]
         if self.read_s is not None:
             self.read_s = min(self.read_s, now_s)  # the clock may have been set back
-        if snapshot.building_kw is not None or snapshot.solar_kw is not None:
-            self.read_s = now_s
-        elif fresh:
-            fresh = [r for r in fresh if self.read_s is None or r.time_s > self.read_s] or fresh
-            self.read_s = fresh[-1].time_s
-            pairs = [_split(reading, snapshot, site) for reading in fresh]
-            building_kw, solar_kw = (_mean(values) for values in zip(*pairs, strict=True))
-            snapshot = replace(snapshot, building_kw=building_kw, solar_kw=solar_kw)
-        self.highest_kw = max(self.highest_kw, snapshot.building_kw or 0.0)
-        return snapshot
-
-    def fault(self, now_s: float, section: MeterSection | None) -> str | None:
-        if self.read_s is None:
-            return "The site meter has sent no reading yet." if section else None
-        silent_s = now_s - self.read_s
-        if silent_s <= (section or MeterSection()).stale_minutes * 60:
-            return None
-        if section is None and silent_s > _UNDECLARED_S:
-            return None
-        return f"The site meter has been silent for {silent_s / 60:.0f} minutes."
-
-    def worst_kw(self, section: MeterSection | None) -> float:
-        """The other load to allow for when it cannot be seen. Solar counts for nothing."""
-        if section is None or section.building_max_kw is None:
-            unknown = section is not None and self.read_s is None
-            return float("inf") if unknown else self.highest_kw
-        return section.building_max_kw
+        return [r for r in fresh if self.read_s is None or r.time_s > self.read_s] or fresh
 
 
-def _split(reading: Reading, snapshot: Snapshot, site: Site) -> tuple[float | None, float | None]:
-    if reading.site_kw is None:
-        return reading.building_kw, reading.solar_kw
-    # A car with no reading counts as drawing nothing, which errs toward a larger building.
-    charging_kw = sum(
-        (car.draw_a or 0.0) * site.chargers[site.index_of[car.station_id]].kw_per_amp(car.phases)
-        for car in snapshot.cars
-    )
-    building_kw = reading.site_kw - charging_kw + (reading.solar_kw or 0.0)
-    return max(0.0, building_kw), (reading.solar_kw or 0.0) + max(0.0, -building_kw)
+def mean_loads_kw(
+    readings: Sequence[Reading], charging_kw: float
+) -> tuple[float | None, float | None]:
+    """Those of the building and of solar. `charging_kw` is for readings that do not have theirs."""
+    solar_kw = _mean([reading.solar_kw for reading in readings])
+    loads_kw = [
+        r.building_kw
+        if r.site_kw is None
+        else r.site_kw - (charging_kw if r.charging_kw is None else r.charging_kw) + (solar_kw or 0)
+        for r in readings
+    ]
+    building_kw = _mean(loads_kw)
+    if building_kw is None or all(reading.site_kw is None for reading in readings):
+        return building_kw, solar_kw
+    return max(0.0, building_kw), (solar_kw or 0.0) + max(0.0, -building_kw)
 
 
-def _mean(values: tuple[float | None, ...]) -> float | None:
+def _mean(values: Sequence[float | None]) -> float | None:
     known = [value for value in values if value is not None]
     return sum(known) / len(known) if known else None

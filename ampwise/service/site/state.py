@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Annotated, Any, NamedTuple
 
 from ampwise.service.site.clock import Timeline
+from ampwise.service.site.peaks import PeakCorrection
 from ampwise.service.site.readings import Meter
 from ampwise.service.store.database import FORMAT
 from ampwise.service.store.decisions import StationPilots
@@ -49,7 +50,10 @@ class ReferenceStep(NamedTuple):
 
 @dataclass
 class SiteState:
-    """`early_ends` came in calls whose time was not believed. `pilots` are the latest ones."""
+    """`early_ends` came in calls whose time was not believed. `pilots` are the latest ones.
+
+    `peaks` are by the month in which their billing period starts.
+    """
 
     format: Annotated[int, key("format")] = FORMAT
     timeline: Annotated[Timeline, key("timeline")] = field(default_factory=Timeline)
@@ -59,3 +63,4 @@ class SiteState:
     early_ends: Annotated[dict[str, Departure], key("early_ends")] = field(default_factory=dict)
     pilots: Annotated[StationPilots, key("orders")] = field(default_factory=dict)
     reference: Annotated[list[ReferenceStep], key("reference")] = field(default_factory=list)
+    peaks: Annotated[dict[str, PeakCorrection], key("peaks")] = field(default_factory=dict)

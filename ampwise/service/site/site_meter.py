@@ -1,0 +1,261 @@
+"""The site's meter: which readings to believe, when it is blind, and the guard that they feed.
+
+It has a lock of its own, so that a reading never waits for the solver.
+"""
+
+import math
+import threading
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from statistics import median
+
+import numpy as np
+
+from ampwise.service.site.readings import Meter, Reading, mean_loads_kw
+from controller.cuts import Draw
+from controller.guard import Guard
+from controller.site import Site
+from controller.snapshot import HeldLoad, SiteCap, Snapshot
+from controller.visit import Visit
+from evdata.unix_time import DAY_S
+from siteconfig.meter import MeterSection
+from siteconfig.site_file import SiteFile
+
+_UNDECLARED_S = DAY_S  # a meter that the site file does not name is given up after this silence
+_MISSED_READINGS, _SOONEST_STALE_S, _LATEST_STALE_S = 3, 10, 60  # with a fuse
+_IMPOSSIBLE_FUSES = 5  # a fuse lasts only seconds at this many times its rating
+_NOISE_KW = 0.01
+_USUAL_FACTOR = 3
+_USUAL_KW = 250  # for a site that states nothing of its size
+
+
+class SiteMeter:
+    """`cause` is why a meter that the service reads itself gives nothing.
+
+    `is_guarded` says that someone takes the guard's cuts to the chargers.
+    """
+
+    def __init__(self, config: SiteFile, site: Site, state: Meter) -> None:
+        self._site, self._state, self._supply = site, state, config.site.supply
+        self._section, self._is_declared = config.meter or MeterSection(), config.meter is not None
+        self._guard, self._lock = Guard(site, state.highest_a), threading.RLock()
+        self._stated_kw = self._section.building_max_kw or min(
+            (cap.max_kw for cap in config.caps if cap.max_kw and cap.applies_to == "site"),
+            default=0,
+        )
+        self._installed_kw = sum(c.pilots.max_a * c.kw_per_amp() for c in site.chargers)
+        self._gaps_s: deque[float] = deque(maxlen=5)
+        self._lines_s = self._kw_s = self._solar_s = -math.inf  # when each was last read
+        self._solar_kw, self._has_news = 0.0, False
+        self._refusal: str | None = None
+        self.cause: str | None = None
+        self.is_guarded = False
+
+    @property
+    def stale_s(self) -> float:
+        """For how long a reading counts."""
+        stale_s = self._section.stale_minutes * 60
+        if not self._section.fuse_a:
+            return stale_s
+        missed_s = _MISSED_READINGS * median(self._gaps_s or [0])
+        return min(stale_s, _LATEST_STALE_S, max(_SOONEST_STALE_S, missed_s))
+
+    @property
+    def is_over_fuse(self) -> bool:
+        return bool(self._guard.is_over[:-1].any())
+
+    def is_blind(self, now_s: float) -> bool:
+        """Whether there is a fuse, and no fresh reading of its lines."""
+        with self._lock:
+            return bool(self._section.fuse_a) and abs(now_s - self._lines_s) > self.stale_s
+
+    def add(
+        self,
+        reading: Reading,
+        now_s: float,
+        draws: Sequence[Draw],
+        caps: Sequence[SiteCap],
+        draws_are_live: bool,
+    ) -> None:
+        """Without `draws_are_live`, the next snapshot tells what the cars drew."""
+        if reading.site_a and reading.site_kw is None and reading.building_kw is None:
+            volts = self._supply.phase_volts
+            reading = replace(
+                reading, site_kw=sum(reading.site_a) * volts / 1000 if volts else None
+            )
+        with self._lock:
+            if not self._is_possible(reading):
+                return
+            is_believed = self._state.believes(reading, self._usual_kw())
+            latest_s = max(self._lines_s, self._kw_s)
+            if reading.time_s >= latest_s or abs(reading.time_s - now_s) < abs(latest_s - now_s):
+                self._show_guard(reading, draws, caps, is_believed)
+                if draws_are_live and reading.site_kw is not None:
+                    charging_kw = reading.site_kw - float(self._guard.building[-1])
+                    reading = replace(reading, charging_kw=charging_kw)
+            if is_believed:
+                self._state.add(reading)
+                self._has_news = not draws_are_live
+
+    def cuts_a(
+        self, now_s: float, draws: Sequence[Draw], caps: Sequence[SiteCap]
+    ) -> dict[int, float]:
+        """By charger, the pilots that must come down now."""
+        with self._lock:
+            guard, room_kw = self._guard, _lowest_cap_kw(caps, now_s, "chargers")
+            is_over = guard.is_over.any() or guard.charging_kw > room_kw + _NOISE_KW
+            if not (self.is_blind(now_s) or (is_over and self._has_kw(now_s))):
+                return {}
+            if self._has_kw(now_s):
+                room_kw = np.fmin(room_kw, _lowest_cap_kw(caps, now_s, "site") - guard.building[-1])
+            return guard.cut(draws, self.lines_a(now_s, held=False), room_kw)
+
+    def lines_a(self, now_s: float, held: bool = True) -> tuple[float, ...]:
+        """The building's load to leave room for: its recent highs, or its worst if unseen."""
+        with self._lock:
+            if self.is_blind(now_s):
+                return tuple(np.fmax(self.worst_a(), self._guard.held(now_s)[:-1]).tolist())
+            if abs(now_s - self._lines_s) > self.stale_s:
+                return (0.0,) * self._guard.line_count
+            return tuple((self._guard.held(now_s) if held else self._guard.building)[:-1].tolist())
+
+    def completed(self, snapshot: Snapshot, visits: Mapping[str, Visit], last_s: float) -> Snapshot:
+        """The snapshot with the means of fresh readings, unless it brings its own, and their highs.
+
+        `visits` are as they were at the last step, at `last_s`.
+        """
+        now_s, state = snapshot.time.timestamp(), self._state
+        own = Reading(now_s, snapshot.building_kw, snapshot.solar_kw)
+        with self._lock:
+            fresh, held_kw = state.take(now_s, self._section.stale_minutes * 60), None
+            has_own = own != Reading(now_s)
+            if has_own and self._is_possible(own) and state.believes(own, self._usual_kw()):
+                state.read_s, loads_kw = now_s, (own.building_kw, own.solar_kw)
+            else:
+                draws, charging_kw = self._drawn(snapshot, visits, now_s - last_s)
+                if self._has_news:
+                    self._guard.revise(draws)
+                loads_kw = mean_loads_kw(fresh, charging_kw)
+                state.read_s = fresh[-1].time_s if fresh else state.read_s
+                if self._has_kw(now_s):
+                    held_kw = float(self._guard.held(now_s)[-1])
+            self._has_news = False
+            state.highest_kw = max(state.highest_kw, loads_kw[0] or 0.0)
+            if not np.isnan(highest_a := self._guard.highest_a).any():
+                state.highest_a = highest_a.tolist()
+            is_quick = self.is_guarded and median(self._gaps_s or [math.inf]) <= _LATEST_STALE_S
+            is_unseen = self.is_blind(now_s) or not self._site.connection
+            return replace(
+                snapshot,
+                building_kw=loads_kw[0],
+                solar_kw=loads_kw[1],
+                building_a=None if is_unseen else self.lines_a(now_s, held=False),
+                held_load=HeldLoad(self.lines_a(now_s) or None, held_kw, is_quick),
+            )
+
+    def fault(self, now_s: float) -> str | None:
+        read_s = self._state.read_s
+        if self.is_blind(now_s):
+            read_s = self._lines_s
+            if abs(now_s - self._kw_s) <= self.stale_s:
+                return self.cause or "The main fuse needs the lines' currents. Send `site_a` too."
+        elif read_s is None and not self._is_declared:
+            return None
+        elif read_s is not None:
+            is_given_up = not self._is_declared and now_s - read_s > _UNDECLARED_S
+            if is_given_up or now_s - read_s <= self._section.stale_minutes * 60:
+                return None
+        if self.cause or self._refusal:
+            return self.cause or self._refusal
+        if read_s is None or read_s == -math.inf:
+            return "The site meter has sent no reading yet."
+        if read_s > now_s:
+            return "The site meter's readings are dated ahead. Set its clock, or leave out `time`."
+        silent_s = now_s - read_s
+        span = f"{silent_s:.0f} seconds" if silent_s < 120 else f"{silent_s / 60:.0f} minutes"
+        return f"The site meter has been silent for {span}."
+
+    def worst_kw(self) -> float:
+        """The other load to allow for when it cannot be seen. Solar counts for nothing."""
+        if self._section.building_max_kw is not None:
+            return self._section.building_max_kw
+        is_unknown = self._is_declared and self._state.read_s is None
+        return math.inf if is_unknown else self._state.highest_kw
+
+    def worst_a(self) -> list[float]:
+        """The same by line, for the fuse."""
+        connection = self._site.connection
+        if connection and connection.building_max_a:
+            return list(connection.building_max_a)
+        with self._lock:
+            highest_a = self._guard.recent_highest_a().clip(0)
+        return np.nan_to_num(highest_a, nan=self._section.fuse_a or 0.0).tolist()
+
+    def _has_kw(self, now_s: float) -> bool:
+        is_fresh = abs(now_s - self._kw_s) <= self._section.stale_minutes * 60
+        return is_fresh and not np.isnan(self._guard.building[-1])
+
+    def _usual_kw(self) -> float:
+        """A larger reading is doubted until it is repeated."""
+        known_kw = max(self._state.largest_kw, self._state.highest_kw, self._stated_kw)
+        if self._section.fuse_a:
+            return max(self._site.fuse_kw * 1.5, known_kw)
+        return max(_USUAL_FACTOR * known_kw + self._installed_kw, _USUAL_KW * (not self._stated_kw))
+
+    def _is_possible(self, reading: Reading) -> bool:
+        most_a = max(map(abs, reading.site_a or [0]))
+        fuses = max(
+            most_a / (self._section.fuse_a or math.inf), reading.size_kw / self._site.fuse_kw
+        )
+        refusal = f"The site meter reads {fuses:,.0f} times the main fuse. Check its units."
+        self._refusal = refusal if fuses > _IMPOSSIBLE_FUSES else None
+        return self._refusal is None
+
+    def _show_guard(
+        self, reading: Reading, draws: Sequence[Draw], caps: Sequence[SiteCap], is_believed: bool
+    ) -> None:
+        time_s, lines = reading.time_s, self._guard.line_count
+        if reading.solar_kw is not None and is_believed:
+            self._solar_s, self._solar_kw = time_s, reading.solar_kw
+        site_a, other_kw = reading.site_a if lines else None, reading.building_kw
+        if site_a is None and other_kw is None and reading.site_kw is None:
+            return
+        if other_kw is not None and abs(time_s - self._solar_s) <= self.stale_s:
+            other_kw -= self._solar_kw
+        site = np.array([*(site_a or [None] * lines), reading.site_kw], dtype=float)
+        cap_kw = _lowest_cap_kw(caps, time_s, "site")
+        self._guard.read(time_s, site, draws, cap_kw, other_kw, is_believed)
+        last_s = self._lines_s if self._section.fuse_a else self._kw_s
+        if (site_a or not self._section.fuse_a) and 0 < time_s - last_s < math.inf:
+            self._gaps_s.append(time_s - last_s)
+        self._kw_s, self._lines_s = time_s, time_s if site_a else self._lines_s
+
+    def _drawn(
+        self, snapshot: Snapshot, visits: Mapping[str, Visit], elapsed_s: float
+    ) -> tuple[list[Draw], float]:
+        """What the cars drew before this step, and its sum in kW. Else their energy tells."""
+        draws, charging_kw, now_s = [], 0.0, snapshot.time.timestamp()
+
+        def mean_kw(session_id: str, energy_kwh: float) -> float:
+            if elapsed_s <= 0 or (visit := visits.get(session_id)) is None:
+                return 0.0
+            return visit.gain_kwh(energy_kwh, now_s) * 3600 / elapsed_s
+
+        for car in snapshot.cars:
+            index = self._site.index_of[car.station_id]
+            kw_per_amp, draw_a = self._site.chargers[index].kw_per_amp(car.phases), car.draw_a
+            if draw_a is None:
+                draw_a = mean_kw(car.session_id, car.energy_kwh) / kw_per_amp
+            pilot_a = car.pilot_a or draw_a
+            draws.append(Draw(index, pilot_a, None, car.phases, draw_a, pilot_a))
+            charging_kw += draw_a * kw_per_amp
+        present = {car.session_id for car in snapshot.cars}
+        ends_kwh = {e.session_id: e.energy_kwh for e in snapshot.departures}
+        charging_kw += sum(mean_kw(name, ends_kwh[name]) for name in ends_kwh.keys() - present)
+        return draws, charging_kw
+
+
+def _lowest_cap_kw(caps: Sequence[SiteCap], now_s: float, applies_to: str) -> float:
+    holding = (c for c in caps if c.start.timestamp() <= now_s < c.end.timestamp())
+    return min((cap.max_kw for cap in holding if cap.applies_to == applies_to), default=math.inf)
