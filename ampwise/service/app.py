@@ -15,6 +15,7 @@ from ampwise.service.api.problems import REFUSALS, add_handlers
 from ampwise.service.errors import ConflictError
 from ampwise.service.feeds import posted as posted_prices
 from ampwise.service.meters import posted as posted_readings
+from ampwise.service.meters.reader import meter_router
 from ampwise.service.ocpp.access import read_passwords
 from ampwise.service.ocpp.central_system import CentralSystem
 from ampwise.service.ocpp.routes import ocpp_router
@@ -51,7 +52,7 @@ def create_app(
     )
     app.state.live, app.state.forecasts = live, forecast.Forecasts(live)
     app.state.metrics = metrics.Metrics(live)
-    for router in (*(module.router for module in _ROUTES), *routers):
+    for router in (*(module.router for module in _ROUTES), meter_router(live), *routers):
         app.include_router(router)
     add_pages(app)
     add_handlers(app)

@@ -15,6 +15,7 @@ from sim.scenario.sessions_section import SessionsSection
 from sim.scenario.surroundings_section import BuildingSection, EmissionsSection, SolarSection
 from siteconfig.document import find_scenario, read_document
 from siteconfig.fields import OneOrMany, choice, validate
+from siteconfig.meter import MeterSection
 from siteconfig.ocpp import OcppSection
 from siteconfig.site_file import SCENARIO_STEP_MINUTES, SiteDescription
 
@@ -91,6 +92,12 @@ class Scenario(SiteDescription, TakesExtraStrategies):
     def _without_secrets(cls, ocpp: OcppSection) -> OcppSection:
         """A scenario's keys go into its results, and its files to a sweep's workers."""
         return ocpp.model_copy(update={"passwords_file": None, "id_tags": None})
+
+    @field_validator("meter")
+    @classmethod
+    def _without_login(cls, meter: MeterSection | None) -> MeterSection | None:
+        """A backtest reads no meter, so neither its address nor its login is kept."""
+        return meter and meter.without_source()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
