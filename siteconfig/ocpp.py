@@ -34,6 +34,8 @@ class ChargerSection(Section):
     """Reserve its full rating while it is away, since it may be rebooting. Detected."""
     surges_on_resume: bool | None = None
     """It offers its full rating after a pause, until the limit is sent again. Detected."""
+    delays_default: bool | None = None
+    """Its default may begin with 0 A, so that an empty connector needs no reserve. Detected."""
 
 
 class OcppSection(Section):

@@ -10,7 +10,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
 
-from ocpp.messages import Call, CallResult, unpack, validate_payload
+from ocpp.messages import Call, CallError, CallResult, unpack, validate_payload
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed
 from websockets.typing import Subprotocol
@@ -187,6 +187,9 @@ class VirtualCharger:
         with suppress(ConnectionClosed, ConnectionError):
             if self.faults.asks_before_answering:
                 await self.call("Heartbeat", {})
+            if self.faults.fails_call(call.action):
+                error = CallError(call.unique_id, "NotSupported", "", {})
+                return await socket.send(error.to_json())
             if not self.faults.drops_call(call.action):
                 reply = CallResult(call.unique_id, self.messages.answer(call.action, call.payload))
                 if not self.faults.drops_reply(call.action):

@@ -32,3 +32,5 @@ class Faults:
     kwh_as_wh: bool = False  # 21
     counts_per_session: bool = False  # 21
     sample_s: float | None = None  # 22: whatever it is asked for
+    skips_delay: bool = False  # 36: of a relative schedule it follows the last period alone
+    fails_call: Callable[[str], bool] = _never  # 37: it answers with an error

@@ -75,6 +75,9 @@ class Hardware:
             name = socket.transaction.name if socket.transaction else None
             if name is None or name != profile.transaction_id:
                 return False
+        if self.faults.skips_delay and profile.kind == "Relative":
+            last = profile.schedule["chargingSchedulePeriod"][-1] | {"startPeriod": 0}
+            profile.schedule["chargingSchedulePeriod"] = [last]
         was_paused = socket.transaction and not self.limit_a(max(profile.connector, 1))
         self.profiles = [old for old in self.profiles if not profile.replaces(old)] + [profile]
         self.writes.append(profile)

@@ -73,6 +73,8 @@ class Messages16:
             case "GetCompositeSchedule":
                 schedule = own.composite(asked["connectorId"], asked["chargingRateUnit"])
                 return {"status": "Accepted", "chargingSchedule": schedule}
+            case "TriggerMessage":
+                return {"status": "NotImplemented"}
             case "GetConfiguration":
                 units = {"A": "Current", "W": "Power", None: "Current,Power"}[own.faults.only_unit]
                 known = own.settings | ({_UNIT_KEY: units} if own.faults.tells_unit else {})

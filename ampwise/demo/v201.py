@@ -82,6 +82,8 @@ class Messages201:
                 span = {"evseId": asked["evseId"], "duration": 1, "scheduleStart": stamp(own.now_s)}
                 schedule = own.composite(asked["evseId"], asked["chargingRateUnit"]) | span
                 return {"status": "Accepted", "schedule": schedule}
+            case "TriggerMessage":
+                return {"status": "NotImplemented"}
             case "GetVariables":
                 return {"getVariableResult": [self._get(item) for item in asked["getVariableData"]]}
             case "SetVariables":

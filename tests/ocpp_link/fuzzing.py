@@ -30,6 +30,7 @@ OFFSETS_S = [0] * 12 + [0.001, -1, -11, -60, -900, -4000, -29 * 86_400, 5, 900, 
 JUNK = [None, True, [], {}, [{}], [[]], "\ud800", *NUMBERS, *TEXTS]
 BUSY = ["StartTransaction", "StopTransaction", "MeterValues", "TransactionEvent"]
 SHAPES = [{}, {}, {"unit": "W"}, {"purpose": "default"}, {"relative": True}, {"decimals": 1}]
+SHAPES += [{"delays_default": False}]
 
 
 class Fuzzer:
@@ -191,5 +192,6 @@ def _check(yard, before_a):
     for station in yard.central.stations.values():
         json.dumps(as_document(station.record), allow_nan=False)
     # Whatever it claims, the others never rise above their defaults into the room of its own.
-    odd_a = sum(c.held.default_a or 0 for c in yard.central.stations["odd"].connectors)
+    odd = [c for c in yard.central.stations["odd"].connectors if not c.needs_no_reserve]
+    odd_a = sum(c.held.default_a or 0 for c in odd)
     assert sum(yard.limits("CD")) <= max(BREAKER_A - odd_a, sum(before_a))

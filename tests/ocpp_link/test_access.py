@@ -53,7 +53,7 @@ async def test_a_password_over_tls(tmp_path):
     subprocess.run(["openssl", *flags.split(), "-out", cert, "-keyout", key], check=True)
     (tmp_path / "passwords").write_text(f"A:{PASSWORD}\n")
     listener = Listener(port=0, tls_cert=cert, tls_key=key)
-    async with open_yard(tmp_path, listener=listener, **LOCKED) as yard:
+    async with open_yard(tmp_path, listener=listener, **LOCKED, keeps_reserves=True) as yard:
         await yard["A"].connect(yard.url, PASSWORD, ssl.create_default_context(cafile=cert))
         await yard.settle()
         assert yard.limits("A") == [DEFAULT_A]

@@ -60,7 +60,7 @@ ODD_VALUES = [
 
 @in_loop
 async def test_a_malformed_or_oversized_frame_closes_only_its_own_connection(tmp_path):
-    async with open_yard(tmp_path) as yard:
+    async with open_yard(tmp_path, keeps_reserves=True) as yard:
         await yard.plug("A", "B")
         for frame, code in NOT_OCPP:
             with suppress(ConnectionClosed):

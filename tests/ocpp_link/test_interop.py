@@ -49,6 +49,6 @@ async def test_ocpp_rpc_in_strict_mode_completes_a_session(tmp_path, version):
     default, limit = said["profiles"][:2]
     schedules = [p["chargingSchedule"] for p in (default, limit)]
     schedules = schedules if version == "1.6" else [schedule for (schedule,) in schedules]
-    assert [s["chargingSchedulePeriod"][0]["limit"] for s in schedules] == [8, 32]
+    assert [s["chargingSchedulePeriod"][-1]["limit"] for s in schedules] == [8, 32]
     assert default["chargingProfilePurpose"] == "TxDefaultProfile"
     assert limit["transactionId"] == said["transactionId"]

@@ -15,7 +15,9 @@ TWIN = {"chargers": {"twin": {"connectors": ["A", "B"]}}}
 @both
 @in_loop
 async def test_11_there_is_room_for_a_plug_in_and_it_is_planned_at_once(tmp_path, version):
-    async with open_yard(tmp_path, version, connected=False, runs_itself=True) as yard:
+    async with open_yard(
+        tmp_path, version, connected=False, runs_itself=True, keeps_reserves=True
+    ) as yard:
         for name in "ABCD":
             await yard[name].connect(yard.url)
         await until(lambda: yard.limits() == [DEFAULT_A] * 4)
@@ -29,7 +31,7 @@ async def test_11_there_is_room_for_a_plug_in_and_it_is_planned_at_once(tmp_path
 @both
 @in_loop
 async def test_12_an_offline_charger_keeps_its_room_until_its_limit_expires(tmp_path, version):
-    async with open_yard(tmp_path, version) as yard:
+    async with open_yard(tmp_path, version, keeps_reserves=True) as yard:
         await yard.plug("A")
         await yard.cut("A")
         await yard.plug("B")
@@ -45,7 +47,7 @@ async def test_12_an_offline_charger_keeps_its_room_until_its_limit_expires(tmp_
 @pytest.mark.parametrize("loss", ["drops_call", "drops_reply"])
 @in_loop
 async def test_12_no_increase_goes_out_on_an_unconfirmed_decrease(tmp_path, version, loss):
-    async with open_yard(tmp_path, version) as yard:
+    async with open_yard(tmp_path, version, keeps_reserves=True) as yard:
         await yard.plug("A")
         setattr(yard["A"].faults, loss, lambda action: action == "SetChargingProfile")
         await yard.plug("B")
@@ -57,7 +59,7 @@ async def test_12_no_increase_goes_out_on_an_unconfirmed_decrease(tmp_path, vers
 
 @in_loop
 async def test_12_an_unanswered_increase_stays_reserved_across_a_restart(tmp_path):
-    async with open_yard(tmp_path) as yard:
+    async with open_yard(tmp_path, keeps_reserves=True) as yard:
         on_disk = []
         yard.virtual.on_change = lambda: on_disk.append(yard.store.get("ocpp/A"))
         yard["A"].faults.drops_reply = lambda action: bool(yard["A"].socket.transport.abort())
@@ -86,7 +88,9 @@ async def test_13_a_silent_site_meter_brings_the_safe_budget(tmp_path):
 @both
 @in_loop
 async def test_14_every_connection_is_set_up_again_with_or_without_a_boot(tmp_path, version):
-    async with open_yard(tmp_path, version, {"A": Faults(forgets_profiles=True)}) as yard:
+    async with open_yard(
+        tmp_path, version, {"A": Faults(forgets_profiles=True)}, keeps_reserves=True
+    ) as yard:
         await yard.plug("B")
         await yard.cut("B")
         yard["B"].hardware.profiles.clear()
@@ -164,7 +168,7 @@ async def test_16_a_repeated_start_or_stop_counts_once(tmp_path, version):
 @in_loop
 async def test_17_a_stop_with_no_id_is_matched_by_connector_and_time(tmp_path):
     async with open_yard(
-        tmp_path, "1.6", {"twin": Faults(stops_with_no_id=True)}, ocpp=TWIN
+        tmp_path, "1.6", {"twin": Faults(stops_with_no_id=True)}, ocpp=TWIN, keeps_reserves=True
     ) as yard:
         twin = yard["twin"]
         await yard.cut("twin")
@@ -198,7 +202,7 @@ async def test_17_a_stop_whose_start_never_came_is_logged_or_reported(tmp_path):
 @both
 @in_loop
 async def test_18_a_backlog_counts_as_energy_but_never_as_live(tmp_path, version):
-    async with open_yard(tmp_path, version) as yard:
+    async with open_yard(tmp_path, version, keeps_reserves=True) as yard:
         await yard.plug("A")
         await yard.run(2)
         await yard.cut("A")

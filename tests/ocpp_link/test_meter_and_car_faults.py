@@ -48,7 +48,9 @@ async def test_21_mislabelled_and_per_session_registers_give_the_true_energy(tmp
 @in_loop
 async def test_22_staleness_follows_the_real_sampling_interval(tmp_path, version):
     faults = {"A": Faults(sample_s=60), "B": Faults(sample_s=10)}
-    async with open_yard(tmp_path, version, faults, ocpp={"meter_seconds": 10}) as yard:
+    async with open_yard(
+        tmp_path, version, faults, ocpp={"meter_seconds": 10}, keeps_reserves=True
+    ) as yard:
         await yard.plug("A", "B")
         await yard.run(12, seconds=10)
         for name in "AB":

@@ -39,7 +39,7 @@ async def test_02_another_purpose_is_found_remembered_and_still_expires(tmp_path
         "A": Faults(rejected_purposes=("TxProfile",)),
         "B": Faults(rejected_purposes=("TxDefaultProfile",)),
     }
-    async with open_yard(tmp_path, version, faults) as yard:
+    async with open_yard(tmp_path, version, faults, keeps_reserves=True) as yard:
         await yard.plug("A", "B")
         await yard.run()
         assert yard.limits("AB") == [24, 24]
@@ -73,7 +73,7 @@ async def test_03_a_rejected_stack_level_is_retried_at_zero_with_fixed_ids(tmp_p
 async def test_04_profiles_are_absolute_with_a_start_unless_overridden(tmp_path, version):
     ocpp = {"chargers": {"B": {"relative": True}}}
     faults = {"A": Faults(rejected_kind="Relative"), "B": Faults(rejected_kind="Absolute")}
-    async with open_yard(tmp_path, version, faults, ocpp=ocpp) as yard:
+    async with open_yard(tmp_path, version, faults, ocpp=ocpp, keeps_reserves=True) as yard:
         await yard.plug("A", "B")
         await yard.run(5, seconds=300)
         assert yard.limits("AB") == [24, 24]
@@ -87,7 +87,7 @@ async def test_04_profiles_are_absolute_with_a_start_unless_overridden(tmp_path,
 async def test_05_a_charger_whose_clock_is_behind_obeys_at_once(tmp_path, version):
     ocpp = {"chargers": {"B": {"backdate_seconds": 600}}}
     faults = {"A": Faults(clock_behind_s=50), "B": Faults(clock_behind_s=500)}
-    async with open_yard(tmp_path, version, faults, ocpp=ocpp) as yard:
+    async with open_yard(tmp_path, version, faults, ocpp=ocpp, keeps_reserves=True) as yard:
         assert yard.limits("AB") == [DEFAULT_A] * 2
         await yard.plug("A", "B")
         assert yard.limits("AB") == [24, 24]
@@ -168,7 +168,9 @@ async def test_08_a_surge_after_a_pause_is_found_and_then_staggered(tmp_path, ve
 async def test_09_no_stored_pause_blocks_a_later_session(tmp_path, version):
     faults = {"B": Faults(keeps_transaction_profiles=True)}
     ocpp = {"id_tags": ["driver"]}
-    async with open_yard(tmp_path, version, faults, connected=False, ocpp=ocpp) as yard:
+    async with open_yard(
+        tmp_path, version, faults, connected=False, ocpp=ocpp, keeps_reserves=True
+    ) as yard:
         zero = {"chargingRateUnit": "A", "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 0}]}
         yard["A"].hardware.profiles.append(Stored(7, 0, "MaxProfile", 5, "Relative", zero))
         await yard.connect()

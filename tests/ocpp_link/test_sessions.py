@@ -20,7 +20,9 @@ both = pytest.mark.parametrize("version", VERSIONS)
 @in_loop
 async def test_each_connector_of_a_charger_has_its_own_session_and_limit(tmp_path, version):
     ocpp = {"chargers": {"twin/1": {"connectors": ["B", "A"]}}}
-    async with open_yard(tmp_path, version, ocpp=ocpp, strategy="fcfs") as yard:
+    async with open_yard(
+        tmp_path, version, ocpp=ocpp, strategy="fcfs", keeps_reserves=True
+    ) as yard:
         twin = yard["twin/1"]
         twin.plug(VirtualCar("ann"), 2)
         await yard.run()
@@ -105,7 +107,7 @@ async def test_a_session_whose_stop_is_late_ends_anyway_and_is_corrected(tmp_pat
 @in_loop
 async def test_chargers_never_seen_or_with_no_default_are_reserved_in_full(tmp_path):
     faults = {"B": Faults(rejected_purposes=("TxDefaultProfile", "MaxProfile"))}
-    async with open_yard(tmp_path, "1.6", faults, connected=False) as yard:
+    async with open_yard(tmp_path, "1.6", faults, connected=False, keeps_reserves=True) as yard:
         await yard.connect("A", "B")
         await yard.plug("A")
         assert yard.limits("A") == [0]
@@ -119,7 +121,7 @@ async def test_chargers_never_seen_or_with_no_default_are_reserved_in_full(tmp_p
 
 @in_loop
 async def test_a_full_disk_acknowledges_nothing_and_raises_no_limit(tmp_path):
-    async with open_yard(tmp_path) as yard:
+    async with open_yard(tmp_path, keeps_reserves=True) as yard:
         await yard.plug("A")
         yard.store.read("PRAGMA query_only = ON")
         await yard.plug("B")
@@ -132,7 +134,7 @@ async def test_a_full_disk_acknowledges_nothing_and_raises_no_limit(tmp_path):
 
 @in_loop
 async def test_no_limit_outlasts_the_start_of_an_announced_cap(tmp_path):
-    async with open_yard(tmp_path) as yard:
+    async with open_yard(tmp_path, keeps_reserves=True) as yard:
         span = {"start": "2019-10-01T15:05:00Z", "end": "2019-10-01T16:00:00Z", "max_kw": 6}
         assert (await yard.http("PUT", "/v1/caps/event", json=span)).is_success
         await yard.plug("A", "B")
@@ -205,7 +207,7 @@ def test_a_record_of_a_newer_format_is_refused(tmp_path):
 async def test_like_cars_that_reserves_hold_back_do_not_keep_swapping_their_limits(tmp_path):
     chargers = [{"ids": list("ABCDEF"), "phases": 3}]
     site = {"timezone": "UTC", "volts": 400, "max_kw": 40, "chargers": chargers}
-    async with open_yard(tmp_path, strategy="risk-aware", site=site) as yard:
+    async with open_yard(tmp_path, strategy="risk-aware", site=site, keeps_reserves=True) as yard:
         await yard.plug(*"ABC")
         limits = []
         for _ in range(30):

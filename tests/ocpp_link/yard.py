@@ -16,7 +16,7 @@ from ampwise.service.server import Listener
 from ampwise.service.site.live import LiveSite
 from ampwise.service.store import Store
 from siteconfig.site_file import load_site_file
-from tests.service.rig import START, write_site
+from tests.service.rig import SITE, START, write_site
 
 VERSIONS = ["1.6", "2.0.1"]
 DEFAULT_A = 8
@@ -148,9 +148,23 @@ async def open_yard(
     runs_itself=False,
     may_overload=False,
     now=START,
+    keeps_reserves=False,
     **sections,
 ):
-    """On the way out it asserts that no wire was ever overloaded, as measured at the chargers."""
+    """On the way out it asserts that no wire was ever overloaded, as measured at the chargers.
+
+    With `keeps_reserves` no default is delayed, so two cars get 24 A each, which shows a limit.
+    """
+    if keeps_reserves:
+        ocpp = sections.get("ocpp", {})
+        named = ocpp.get("chargers", {})
+        taken = {station for own in named.values() for station in own.get("connectors", ())}
+        groups = sections.get("site", SITE["site"])["chargers"]
+        chargers = {
+            name: {} for group in groups for name in group["ids"] if name not in taken
+        } | named
+        chargers = {name: own | {"delays_default": False} for name, own in chargers.items()}
+        sections["ocpp"] = ocpp | {"chargers": chargers}
     yard = Yard(folder, version, faults or {}, listener or Listener(port=0), runs_itself, sections)
     yard.clock.now_s = now.timestamp()
     await yard.start()

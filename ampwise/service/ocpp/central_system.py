@@ -4,7 +4,9 @@ import asyncio
 import logging
 from contextlib import suppress
 
+from ampwise.service.ocpp.background import BackgroundCalls
 from ampwise.service.ocpp.control_loop import ControlLoop
+from ampwise.service.ocpp.delays import full_delay_s
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.messages import NoReplyError, Remote
 from ampwise.service.ocpp.profiles import ProfileSender
@@ -29,13 +31,15 @@ class CentralSystem:
         self.live, self.clock, self.settings = live, live.clock, live.config.ocpp
         self.records = RecordStore(live)
         self.stations = self.records.stations
-        self._sender = ProfileSender(self.settings, self.clock, self.records.store)
+        self._sender = ProfileSender(full_delay_s(live.config), self.clock, self.records.store)
         self.control_loop = ControlLoop(live, self.records, self._sender)
+        self.background = BackgroundCalls(live, self.wake)
         tags = self.settings.id_tags
         self._tags = None if tags is None else {tag.casefold() for tag in tags}
         self._refused: dict[str, tuple[str, float]] = {}
         self._warnings: dict[str, tuple[str, float]] = {}
         self._setups: dict[str, asyncio.Task[None]] = {}
+        self._calls: dict[str, asyncio.Task[None]] = {}
         self._wanted = asyncio.Event()
         live.connections = {c.station_id: state_of(c) for c in self.control_loop.connectors}
 
@@ -55,8 +59,9 @@ class CentralSystem:
             station.remote.close()
         self._refused.pop(station.name, None)
         self._stop_setup(station)
-        station.remote, station.ready, station.refuses = remote, False, False
-        station.heard_s, station.retry_s = self.clock(), self.clock() + _BOOT_WAIT_S
+        station.begin_contact(self.clock())
+        station.remote, station.refuses = remote, False
+        station.retry_s = self.clock() + _BOOT_WAIT_S
         return ChargerHandler(station, self.settings, self._tags, self.clock)
 
     def disconnect(self, station: Station, remote: Remote) -> None:
@@ -68,7 +73,8 @@ class CentralSystem:
     async def before_reply(self, handler: ChargerHandler) -> bool:
         """Whether the message may be acknowledged. If not, the charger will send it again."""
         station = handler.station
-        station.heard_s, station.unsaved = self.clock(), True
+        station.hear(self.clock())
+        station.unsaved = True
         if handler.booted:
             self._stop_setup(station)
         if handler.booted or not station.refuses:
@@ -80,7 +86,7 @@ class CentralSystem:
         must_store, booted = handler.must_store, handler.booted
         handler.must_store = handler.must_replan = handler.booted = False
         handler.warning = None
-        self._set_up_if_due(station)
+        self._start_what_is_due(station)
         return not must_store or await self.records.store() or booted
 
     def wake(self) -> None:
@@ -115,8 +121,8 @@ class CentralSystem:
     async def settle(self) -> None:
         """In place of `run`, for a caller that moves the clock: all that is due now."""
         await self._check_stations()
-        while self._setups:
-            await asyncio.wait(list(self._setups.values()))
+        while tasks := [*self._setups.values(), *self._calls.values()]:
+            await asyncio.wait(tasks)
         await self.control_loop.update()
         await self._check_stations()
 
@@ -126,16 +132,15 @@ class CentralSystem:
             silent_s = now_s - station.heard_s
             if station.remote and silent_s > _SILENT_HEARTBEATS * self.settings.heartbeat_seconds:
                 station.remote.close()
-            self._set_up_if_due(station)
+            self.background.watch(station)
+            self._start_what_is_due(station)
         self.live.connections = {c.station_id: state_of(c) for c in connectors}
         if not self.live.config.service.shadow:
             steered = [c for c in connectors if c.held.session and c.obeys]
             self.live.in_force_a = {c.station_id: c.pilot_a(now_s) for c in steered}
         alerts = alerts_of(connectors, self.refused)
         alerts |= {f"(said) {n}": text for n, text in _recent(self._warnings, now_s).items()}
-        if not self.live.config.service.shadow and (
-            rows := self.control_loop.reserved().overloaded
-        ):
+        if not self.live.config.service.shadow and (rows := self.control_loop.overloaded()):
             alerts["(wiring)"] = (
                 f"Chargers that are out of control could overload "
                 f"{self.live.site.limits[rows[0]].name}. Connect them, or switch them off."
@@ -146,20 +151,36 @@ class CentralSystem:
         with self.live.lock:
             self.live.alerts.set_all("charger", alerts, now_s)
 
-    def _set_up_if_due(self, station: Station) -> None:
+    def _start_what_is_due(self, station: Station) -> None:
         is_due = not station.ready and self.clock() >= station.retry_s
         if station.remote and is_due and station.name not in self._setups:
             self._setups[station.name] = asyncio.create_task(self._set_up(station, station.remote))
+        self._call_if_due(station)
+
+    def _call_if_due(self, station: Station) -> None:
+        if station.remote and station.name not in self._calls and self.background.due(station):
+            self._calls[station.name] = asyncio.create_task(self._call(station, station.remote))
 
     def _stop_setup(self, station: Station) -> None:
-        if task := self._setups.pop(station.name, None):
-            task.cancel()
+        for tasks in self._setups, self._calls:
+            if task := tasks.pop(station.name, None):
+                task.cancel()
+
+    async def _call(self, station: Station, remote: Remote) -> None:
+        try:
+            await self.background.run(station, remote)
+        except Exception:
+            logger.exception("a background call to %s failed", station.name)
+        finally:
+            if self._calls.get(station.name) is asyncio.current_task():
+                del self._calls[station.name]
+        if station.remote is remote and not station.ready:
+            self._start_what_is_due(station)
 
     async def _set_up(self, station: Station, remote: Remote) -> None:
         """A task of its own, since the charger may want an answer before it gives one."""
         try:
             if self.live.config.service.shadow:
-                await self._sender.ask_for_readings(remote)
                 station.ready = True
             else:
                 station.ready = await self._sender.set_up(
@@ -178,6 +199,8 @@ class CentralSystem:
             station.unsaved = True
             if self._setups.get(station.name) is asyncio.current_task():
                 del self._setups[station.name]
+                station.contact.set_up_tried = True
+                self._call_if_due(station)
 
 
 def _recent(notices: dict[str, tuple[str, float]], now_s: float) -> dict[str, str]:

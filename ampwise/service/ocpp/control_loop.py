@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 
-from ampwise.service.ocpp import snapshots
+from ampwise.service.ocpp import delays, snapshots
 from ampwise.service.ocpp.handler import end_if_vacated
 from ampwise.service.ocpp.messages import NoReplyError
 from ampwise.service.ocpp.profiles import ProfileSender
@@ -24,6 +24,7 @@ from controller.snapshot import Snapshot
 from controller.worst_case import ReservedCurrents
 
 _RENEW_STEPS = 1.5
+_TRIFLE_A = 1e-9  # taking nothing always succeeds
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,6 +51,23 @@ class ControlLoop:
         floors_a, phases = [c.floor_a() for c in everyone], [c.phases for c in everyone]
         ceilings_a = [c.ceiling_a(now_s) for c in everyone]
         return ReservedCurrents(self._live.site.corners, floors_a, ceilings_a, phases)
+
+    def overloaded(self) -> list[int]:
+        """The limits of the wiring that could be broken now, or once all is on its default."""
+        now_s, floors_a, ceilings_a = self._clock(), [], []
+        for c in self.connectors:
+            is_delayed = now_s < c.default_from_s and c.last_resort_a() == c.held.default_a
+            sent_a = [sent.limit_a for sent in c.held.unexpired(now_s)]
+            floors_a.append(0.0 if is_delayed else c.floor_a())
+            ceilings_a.append(max([c.seen_a, *sent_a]) if is_delayed else c.ceiling_a(now_s))
+        phases = [c.phases for c in self.connectors]
+        now = ReservedCurrents(self._live.site.corners, floors_a, ceilings_a, phases)
+        return now.overloaded or self._last_resort().overloaded
+
+    def _last_resort(self) -> ReservedCurrents:
+        floors_a = [c.last_resort_a() for c in self.connectors]
+        phases = [c.phases for c in self.connectors]
+        return ReservedCurrents(self._live.site.corners, floors_a, floors_a, phases)
 
     async def update(self) -> None:
         stuck: set[Connector] = set()
@@ -78,6 +96,7 @@ class ControlLoop:
                 is_steered = connector.obeys or live.config.service.shadow
                 if session and session.allowed and is_steered and connector not in stuck:
                     steered[connector] = session
+        delays.release(self.connectors, self._sender.delay_s, self._until_s(), now_s)
         reserves, reserved_a = snapshots.reserves(self.connectors, steered, self.defaults_a, now_s)
         ended = [(s, session) for s in self._stations for session in s.record.unlogged]
         unseen = [snapshots.ended(*p) for p in ended if p[1].station_id in live.site.index_of]
@@ -103,8 +122,10 @@ class ControlLoop:
         """Send all that takes no more room. Tells whether it was all confirmed."""
         held, sender = connector.held, self._sender
         default_a = self.defaults_a[connector.station_id]
-        if (held.default_a or 0) > default_a and not await _sent(
-            connector, lambda: sender.default(connector, default_a)
+        lower_a = min(default_a, held.default_a or 0)
+        is_too_soon = held.default_delay_s < sender.wanted_delay_s(connector, lower_a)
+        if ((held.default_a or 0) > default_a or is_too_soon) and not await _sent(
+            connector, lambda: sender.default(connector, lower_a)
         ):
             return False
         if held.session is None:
@@ -125,17 +146,12 @@ class ControlLoop:
 
     async def _raise(self, targets: dict[Connector, _Target]) -> None:
         reserved, now_s, until_s = self.reserved(), self._clock(), self._until_s()
-        defaults, limits = [], []
-        for connector in self.connectors:
-            held, default_a = connector.held, self.defaults_a[connector.station_id]
-            is_low = connector.station.ready and (held.default_a or 0) < default_a
-            may_rise = is_low and not connector.would_surge(now_s)
-            if may_rise and reserved.take(connector.index, default_a, default_a):
-                held.unconfirmed_default_a, connector.station.unsaved = default_a, True
-                defaults.append(connector)
+        defaults, limits = self._defaults_to_raise(reserved), []
         for connector, target in targets.items():
             pilot_a, most_a = connector.pilot_a(now_s), connector.charger.pilots.max_a
             if target.limit_a <= pilot_a or not self._is_due(connector, target):
+                continue
+            if connector.is_waiting(now_s) and not _is_within(reserved, connector):
                 continue
             if connector.would_surge(now_s):
                 if not reserved.take(connector.index, most_a):
@@ -155,9 +171,29 @@ class ControlLoop:
         await asyncio.gather(*(self._lower(c, targets.get(c)) for c in defaults))
         await asyncio.gather(*(self._send_limit(c, targets[c], a, until_s) for c, a in limits))
 
+    def _defaults_to_raise(self, reserved: ReservedCurrents) -> list[Connector]:
+        """Those with a default that is too low or too late, and room for the right one."""
+        now_s, found, last_resort = self._clock(), [], None
+        for connector in self.connectors:
+            held, default_a = connector.held, self.defaults_a[connector.station_id]
+            is_late = held.default_delay_s > self._sender.wanted_delay_s(connector, default_a)
+            is_due = connector.station.ready and (is_late or (held.default_a or 0) < default_a)
+            if not is_due or (connector.would_surge(now_s) and not is_late):
+                continue
+            last_resort = last_resort or self._last_resort()
+            if not last_resort.take(connector.index, default_a, default_a):
+                continue
+            if (connector.needs_no_reserve and not is_late) or (
+                reserved.take(connector.index, default_a, default_a)
+                and (not is_late or _is_within(reserved, connector))
+            ):
+                held.unconfirmed_default_a, connector.station.unsaved = default_a, True
+                found.append(connector)
+        return found
+
     async def _send_default(self, connector: Connector) -> bool:
         limit_a = connector.held.unconfirmed_default_a
-        return await _sent(connector, lambda: self._sender.default(connector, limit_a))
+        return await _sent(connector, lambda: self._sender.default(connector, limit_a, True))
 
     async def _send_limit(
         self, connector: Connector, target: _Target, limit_a: float, until_s: float
@@ -179,20 +215,30 @@ class ControlLoop:
             return True
         if any(sent.limit_a > target.limit_a for sent in held.unexpired(now_s)):
             return True  # one that was never answered may be in force
-        if held.confirmed is None or target.limit_a == held.default_a:
-            return False
+        if held.confirmed is None or (
+            target.limit_a == held.default_a and not held.default_delay_s
+        ):
+            return held.default_delay_s > 0  # when a delay ends is the charger's own count
         until_s = held.confirmed.until_s
         return until_s - now_s <= _RENEW_STEPS * self._step_s and self._until_s() > until_s
 
     def _until_s(self) -> float:
-        """No limit runs into a cap that the plan has not yet had to meet."""
-        now_s = self._clock()
+        """No limit runs into a cap that the plan has not yet had to meet.
+
+        It counts from the plan, which left empty connectors no room for just so long.
+        """
+        now_s = self.planned_s
         starts_s = [cap.start.timestamp() for cap in self._live.inputs.caps]
         ahead_s = [start_s for start_s in starts_s if start_s >= now_s + self._step_s]
         return math.floor(min([now_s + self._live.config.limit_s, *ahead_s]))
 
     def _rounded(self, safe_a: dict[str, float]) -> dict[str, float]:
         return {c.station_id: c.allowed_a(safe_a[c.station_id]) for c in self.connectors}
+
+
+def _is_within(reserved: ReservedCurrents, connector: Connector) -> bool:
+    """Whether its own reserve fits. The others may still hold it, if its default is delayed."""
+    return reserved.take(connector.index, reserved.ceilings_a[connector.index] + _TRIFLE_A)
 
 
 def _highest_that_fits(reserved: ReservedCurrents, connector: Connector, limit_a: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection
 
-from ampwise.service.ocpp.messages import Sample
+from ampwise.service.ocpp.messages import Sample, Status
 from ampwise.service.ocpp.metering import count_energy, take_samples
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.station import Connector, Station
@@ -12,6 +12,7 @@ from siteconfig.ocpp import OcppSection
 _OLDEST_S = 30 * DAY_S  # an older stamp is from a clock that was never set
 _STOP_WAIT_S = 600
 _FIRMWARE_CHARACTERS = 200
+_MOST_PLUGS = 8
 
 
 class ChargerHandler:
@@ -35,17 +36,24 @@ class ChargerHandler:
         if record.firmware not in (None, firmware):
             record.quirks, record.proven = set(), False
         record.firmware = firmware
-        self.station.ready, self.station.rebooted = False, True
+        self.station.begin_contact(self.clock())
+        self.station.rebooted = True
         self.booted = self.must_store = self.must_replan = True
 
     def allows(self, tag: str) -> bool:
         return self._tags is None or tag.casefold() in self._tags
 
-    def status(self, number: int, is_free: bool, is_faulted: bool) -> None:
-        if number and (connector := self._connector(number)):
-            connector.faulted = is_faulted
-            if session := connector.held.session:  # its stop may still be in the charger's queue
-                session.vacated_s = (session.vacated_s or self.clock()) if is_free else None
+    def status(self, number: int, plug: int, status: Status) -> None:
+        """In 2.0.1 a connector, which is an EVSE, may have several plugs."""
+        if not (number and (connector := self._connector(number))):
+            return
+        was_vacant = connector.is_vacant
+        connector.plugs[min(max(plug, 0), _MOST_PLUGS)] = status
+        connector.faulted = status == "faulted"
+        if session := connector.held.session:  # its stop may still be in the charger's queue
+            is_free = status == "available"
+            session.vacated_s = (session.vacated_s or self.clock()) if is_free else None
+        self.must_replan |= connector.is_vacant and not was_vacant
 
     def find(self, transaction_id: str) -> Session | None:
         record = self.station.record

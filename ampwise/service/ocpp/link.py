@@ -8,6 +8,7 @@ import asyncio
 import json
 import logging
 import uuid
+from collections import Counter
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from typing import Any, ClassVar
 
@@ -25,6 +26,8 @@ _ID_KEYS = ("idTag", "idToken", "transactionId")  # stored, or sent back, so the
 messages.ASYNC_VALIDATION = False  # the hop to a thread costs more than the check
 
 _TIME_OUTS_TO_CLOSE = 3
+_SILENCES_TO_STOP_CLEARING = 2
+_GIVE_WAY_S = 1.5  # how long a call that can wait may hold up one that cannot
 _LONGEST_ID = 64  # OCPP says 36, which some chargers exceed
 _COMMON_CODES = {"type": "TypeConstraintViolation"}
 
@@ -50,6 +53,10 @@ class Link:
         self._answering = asyncio.Lock()
         self._open: tuple[str, asyncio.Future[Any]] | None = None
         self._time_outs = 0
+        self._silences: Counter[str] = Counter()  # in a row, by action
+        self._asking = asyncio.Lock()
+        self._urgent_calls = 0
+        self._asked: tuple[asyncio.Timeout, float] | None = None  # and when it must give way
 
     def close(self) -> None:
         self.closed.set()
@@ -62,16 +69,38 @@ class Link:
 
     async def call(self, action: str, payload: Payload) -> Payload | None:
         """None if the charger answers with an error. Raises NoReplyError."""
+        self._urgent_calls += 1
+        try:
+            self._give_way()
+            return await self._call(action, payload, is_urgent=True)
+        except NoReplyError:
+            if self._time_outs >= _TIME_OUTS_TO_CLOSE:
+                self.close()
+            raise
+        finally:
+            self._urgent_calls -= 1
+
+    async def ask(self, action: str, payload: Payload) -> Payload | None:
+        """A call that can wait. It gives way to the others, and silence on it closes nothing."""
+        async with self._asking:
+            return await self._call(action, payload, is_urgent=False)
+
+    async def clear(self, request: Payload) -> bool:
+        """A charger that keeps silent on this must not hold up an update whenever a car leaves."""
+        if self._silences["ClearChargingProfile"] >= _SILENCES_TO_STOP_CLEARING:
+            return False
+        return await self.call("ClearChargingProfile", request) is not None
+
+    async def _call(self, action: str, payload: Payload, is_urgent: bool) -> Payload | None:
         call = Call(uuid.uuid4().hex, action, payload)
         await messages.validate_payload(Call("", action, payload), self.version)
         async with self._calling:
-            reply = None if self.closed.is_set() else await self._exchange(call)
+            reply = None if self.closed.is_set() else await self._exchange(call, is_urgent)
         if reply is None:
-            self._time_outs += 1
-            if self._time_outs >= _TIME_OUTS_TO_CLOSE:
-                self.close()
+            self._time_outs += is_urgent
+            self._silences[action] += 1
             raise NoReplyError
-        self._time_outs = 0
+        self._time_outs = self._silences[action] = 0
         kind, _, *rest = reply
         if kind == MessageType.CallError:
             return None
@@ -80,6 +109,10 @@ class Link:
         if action == "SetChargingProfile":  # it is anyone's guess what the charger did
             raise NoReplyError
         return None
+
+    def _give_way(self) -> None:
+        if self._asked and self._urgent_calls and not self._asked[0].expired():
+            self._asked[0].reschedule(self._asked[1])
 
     async def receive(
         self,
@@ -103,18 +136,22 @@ class Link:
         elif code := self.error_codes.get("message type"):
             await self._send(CallError(name, code, "Send type 2, 3 or 4.", {}).to_json())
 
-    async def _exchange(self, call: Call) -> Any:
-        future: asyncio.Future[Any] = asyncio.get_running_loop().create_future()
+    async def _exchange(self, call: Call, is_urgent: bool) -> Any:
+        loop = asyncio.get_running_loop()
+        future: asyncio.Future[Any] = loop.create_future()
         self._open = call.unique_id, future
         try:
-            async with asyncio.timeout(self._reply_s):
+            async with asyncio.timeout(self._reply_s) as timeout:
+                if not is_urgent:
+                    self._asked = timeout, loop.time() + min(self._reply_s, _GIVE_WAY_S)
+                    self._give_way()
                 async with self._answering:  # a transaction's id must arrive before its profile
                     await self._send(call.to_json())
                 return await future
         except (TimeoutError, ConnectionError):
             return None
         finally:
-            self._open = None
+            self._open = self._asked = None
 
     def _answer(
         self, name: str, rest: list[Any], handler: ChargerHandler

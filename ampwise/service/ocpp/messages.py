@@ -5,10 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 from ampwise.service.ocpp.records import Dialect
 from siteconfig.ocpp import Unit
+
+Setting = Literal["units", "measurands", "meter_interval", "heartbeat_interval"]
+Status = Literal["available", "occupied", "charging", "finishing", "faulted", "unavailable"]
 
 
 class NoReplyError(Exception):
@@ -46,8 +49,11 @@ class Remote(Protocol):
 
     version: str
 
-    async def configure(self, meter_s: int, heartbeat_s: int) -> list[Unit]:
-        """Ask for readings and heartbeats, and return the units that it says it takes."""
+    async def read_settings(self) -> dict[Setting, str]: ...
+
+    async def change_setting(self, name: Setting, value: str) -> bool: ...
+
+    async def ask_for_status(self, connector: int) -> None: ...
 
     async def set_profile(self, profile: Profile) -> bool: ...
 
@@ -63,7 +69,6 @@ class Remote(Protocol):
 Payload = dict[str, Any]
 
 ENERGY, POWER, CURRENT = "Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"
-MEASURANDS = f"{ENERGY},{POWER},{CURRENT}"
 # By unit, with None for the default: the factor to kWh, kW or A.
 _FACTORS: dict[str, dict[str | None, float]] = {
     ENERGY: {None: 1e-3, "Wh": 1e-3, "kWh": 1},

@@ -2,13 +2,15 @@
 
 import math
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 
+from ampwise.service.ocpp.delays import wanted_delay_s
 from ampwise.service.ocpp.messages import NoReplyError, Profile, Remote
 from ampwise.service.ocpp.quirks import dialects, note_limit
 from ampwise.service.ocpp.records import Dialect, SentLimit
 from ampwise.service.ocpp.station import Connector, Station
-from siteconfig.ocpp import OcppSection, Unit
+from siteconfig.ocpp import Unit
 
 # A transaction that has just ended gets its profile rejected too, so one rejection proves nothing.
 _REJECTIONS_TO_SEARCH = {False: 1, True: 3}  # by whether the dialect has worked before
@@ -20,35 +22,30 @@ class ProfileSender:
     """`store` writes the stations to disk, and tells whether it could."""
 
     def __init__(
-        self,
-        settings: OcppSection,
-        clock: Callable[[], float],
-        store: Callable[[], Awaitable[bool]],
+        self, delay_s: int, clock: Callable[[], float], store: Callable[[], Awaitable[bool]]
     ) -> None:
-        self._settings, self._clock, self._store = settings, clock, store
-
-    async def ask_for_readings(self, remote: Remote) -> list[Unit]:
-        return await remote.configure(
-            self._settings.meter_seconds, self._settings.heartbeat_seconds
-        )
+        self.delay_s, self._clock, self._store = delay_s, clock, store
 
     async def set_up(
         self, station: Station, remote: Remote, defaults_a: Mapping[str, float]
     ) -> bool:
         """Assume nothing of a new connection. Tells whether every default was accepted."""
-        record, units = station.record, await self.ask_for_readings(remote)
-        if station.rebooted and await self._has_forgotten(station, remote):
-            record.quirks.add("forgets_profiles")
+        record = station.record
+        with suppress(NoReplyError):  # silence on anything else must not keep the default away
+            if station.rebooted and await self._has_forgotten(station, remote):
+                record.quirks.add("forgets_profiles")
         if not record.cleared:  # another system's profiles could outrank ours, or block every car
             for connector in station.connectors:
                 connector.held.default_a = None
-            await remote.clear_profile(None)
+            with suppress(NoReplyError):
+                await remote.clear_profile(None)
         for connector in station.connectors:
-            # Only the control loop may raise a default, since it has to make room first.
-            limit_a = min(defaults_a[connector.station_id], connector.floor_a())
+            # Only the control loop may raise a default or cut its delay, since it has to make room.
+            limit_a = min(defaults_a[connector.station_id], connector.last_resort_a())
             if connector.held.default_a is not None:
                 limit_a = min(limit_a, connector.held.default_a)
-            if not await self._default(connector, remote, limit_a, dialects(station, units)):
+            shapes = dialects(station, station.said_units)
+            if not await self._default(connector, remote, limit_a, shapes):
                 return False
             connector.resend = bool(connector.held.sent_limits)
         record.cleared = True
@@ -59,9 +56,16 @@ class ProfileSender:
         dialect, now_s = connector.station.record.dialect or Dialect(), self._clock()
         self._note(connector, _sent_limit(connector, dialect, limit_a, until_s, now_s))
 
-    async def default(self, connector: Connector, limit_a: float) -> bool:
+    def wanted_delay_s(self, connector: Connector, default_a: float) -> int:
+        return wanted_delay_s(connector, default_a, self.delay_s)
+
+    async def default(self, connector: Connector, limit_a: float, may_rise: bool = False) -> bool:
+        """Its delay is cut only with `may_rise`, which says that there is room for it now."""
         station = connector.station
         shapes = dialects(station, [])[:1]
+        if may_rise:
+            wanted_s = self.wanted_delay_s(connector, limit_a)
+            connector.held.default_delay_s = min(connector.held.default_delay_s, wanted_s)
         accepted = await self._default(connector, _remote(station), limit_a, shapes)
         station.ready &= accepted  # setting it up again tries the other dialects
         return accepted
@@ -85,6 +89,8 @@ class ProfileSender:
                 continue
             record.dialect, record.proven, connector.rejections = dialect, True, 0
             held.sent_limits = [o for o in held.sent_limits if o.purpose != sent.purpose] + [sent]
+            if dialect.purpose != "transaction":  # it has taken the default's place
+                held.default_delay_s = 0
             if held.session is session:
                 if connector.resend or limit_a != connector.pilot_a(now_s):
                     connector.changed_s = self._clock()
@@ -114,17 +120,33 @@ class ProfileSender:
     ) -> bool:
         held, record = connector.held, connector.station.record
         for dialect in shapes:
-            now_s = self._clock()
-            if await remote.set_profile(_default_profile(connector, dialect, limit_a, now_s)):
-                before_a = connector.pilot_a(now_s)
-                record.dialect, held.default_a, held.unconfirmed_default_a = dialect, limit_a, 0.0
-                if dialect.purpose != "transaction":  # it has taken the limit's place
-                    held.sent_limits = [o for o in held.sent_limits if o.purpose != dialect.purpose]
-                    held.confirmed = None
-                if connector.pilot_a(now_s) != before_a or connector.station.rebooted:
-                    connector.changed_s = self._clock()
-                return True
+            delay_s = 0
+            if limit_a and dialect.purpose == "transaction":
+                wanted_s = wanted_delay_s(connector, limit_a, self.delay_s, dialect)
+                delay_s = max(held.default_delay_s, wanted_s)
+            for tried_s in dict.fromkeys([delay_s, 0]):
+                profile = _default_profile(connector, dialect, limit_a, self._clock(), tried_s)
+                if await remote.set_profile(profile):
+                    if tried_s != delay_s:
+                        record.quirks.add("skips_delay")
+                        connector.station.contact.rejected_delay = True
+                    self._note_default(connector, dialect, limit_a, tried_s)
+                    return True
         return False
+
+    def _note_default(
+        self, connector: Connector, dialect: Dialect, limit_a: float, delay_s: int
+    ) -> None:
+        held, now_s = connector.held, self._clock()
+        before_a, connector.station.record.dialect = connector.pilot_a(now_s), dialect
+        if delay_s != held.default_delay_s:
+            connector.delay_checked = connector.released = False
+        held.default_a, held.default_delay_s, held.unconfirmed_default_a = limit_a, delay_s, 0.0
+        if dialect.purpose != "transaction":  # it has taken the limit's place
+            held.sent_limits = [o for o in held.sent_limits if o.purpose != dialect.purpose]
+            held.confirmed = None
+        if connector.pilot_a(now_s) != before_a or connector.station.rebooted:
+            connector.changed_s = now_s
 
     async def _has_forgotten(self, station: Station, remote: Remote) -> bool:
         connector, dialect = station.connectors[0], station.record.dialect
@@ -146,16 +168,17 @@ def _limit_id(connector: Connector) -> int:
 
 
 def _default_profile(
-    connector: Connector, dialect: Dialect, limit_a: float, now_s: float
+    connector: Connector, dialect: Dialect, limit_a: float, now_s: float, delay_s: int = 0
 ) -> Profile:
     if dialect.purpose == "transaction":
-        dialect = replace(dialect, purpose="default")
+        dialect = replace(dialect, purpose="default", relative=dialect.relative or delay_s > 0)
+    last = delay_s, _in_unit(connector, dialect.unit, limit_a)
     return Profile(
         _DEFAULT_IDS + connector.number,
         0 if dialect.purpose == "station" else connector.number,
         dialect,
         math.floor(now_s) - connector.station.settings.backdate_seconds,
-        ((0, _in_unit(connector, dialect.unit, limit_a)),),
+        ((0, 0), last) if delay_s else (last,),
         connector.charger.phases,
     )
 
@@ -183,9 +206,7 @@ def _limit_profile(
 def _sent_limit(
     connector: Connector, dialect: Dialect, limit_a: float, until_s: float, now_s: float
 ) -> SentLimit:
-    late_s: float = connector.station.settings.backdate_seconds
-    if dialect.relative and (session := connector.held.session):
-        late_s += now_s - session.started_s  # some count from when the profile arrives
+    late_s = connector.late_s(now_s, dialect.relative)
     return SentLimit(limit_a, until_s, until_s + late_s, dialect.purpose)
 
 

@@ -31,7 +31,12 @@ def dialects(station: Station, said_units: list[Unit]) -> list[Dialect]:
         if purpose == "transaction" or not relative  # else it would start again with each car
     ]
     known = astuple(station.record.dialect or shapes[0])
-    return sorted(shapes, key=lambda d: sum(a != b for a, b in zip(astuple(d), known, strict=True)))
+
+    def misfit(dialect: Dialect) -> tuple[bool, int]:
+        changes = sum(a != b for a, b in zip(astuple(dialect), known, strict=True))
+        return dialect.unit not in said_units, changes
+
+    return sorted(shapes, key=misfit)
 
 
 def judge_charger(connector: Connector, session: Session, draw_a: float, time_s: float) -> bool:
@@ -40,10 +45,11 @@ def judge_charger(connector: Connector, session: Session, draw_a: float, time_s:
     if held.default_a is None or station.has("ignores_limits"):
         return False
     # Near an expiry, or after a call with no reply, it could rightly be on any of these.
+    slack_s = station.settings.backdate_seconds
     rightful_a = max(
-        connector.pilot_a(time_s + station.settings.backdate_seconds),
         connector.pilot_a(time_s),
         held.unconfirmed_default_a,
+        0.0 if held.confirmed and time_s + slack_s < held.confirmed.until_s else held.default_a,
         *(sent.limit_a for sent in held.unexpired(time_s)),
     )
     if draw_a <= rightful_a + max(_METER_ERROR_A, _METER_ERROR_SHARE * rightful_a):
@@ -56,6 +62,7 @@ def judge_charger(connector: Connector, session: Session, draw_a: float, time_s:
     connector.resend = True
     if connector.overdraws > 1:
         station.record.quirks.add("ignores_limits")
+        station.record.quirks.discard("surges_on_resume")  # that was the wrong explanation
     elif session.resumed_s is not None:
         station.record.quirks.add("surges_on_resume")
     return True

@@ -71,6 +71,8 @@ class ConnectorRecord:
     sent_limits: Annotated[list[SentLimit], key("offers")] = field(default_factory=list)
     confirmed: Annotated[SentLimit | None, key("confirmed")] = None
     session: Annotated[Session | None, key("session")] = None
+    default_delay_s: Annotated[int, key("default_delay_s")] = 0  # at 0 A, from each car's start
+    empty_s: Annotated[float, key("empty_s")] = 0.0  # when it was last known to have no car
 
     def unexpired(self, time_s: float) -> list[SentLimit]:
         """The limits that may still be in force, whatever the charger's clock says."""

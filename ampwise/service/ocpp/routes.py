@@ -84,7 +84,7 @@ def ocpp_router(
         if (station := central.stations.get(charger_id)) is None:
             raise NotFoundError("charger_id", f"there is no charger {quote(charger_id)}.")
         station.record.quirks, station.record.proven = set(), False
-        station.ready, station.retry_s, station.unsaved = False, 0.0, True
+        station.set_up_again()
         for connector in station.connectors:
             connector.overdraws = 0
         if not await central.records.store():

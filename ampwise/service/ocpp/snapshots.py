@@ -71,11 +71,11 @@ def reserves(
     """Each connector's reserve, and all that those which are not steered may draw."""
     found, reserved_a = {}, {}
     for c in connectors:
-        default_a = max(c.floor_a(), defaults_a[c.station_id])
+        default_a = 0.0 if c.needs_no_reserve else max(c.floor_a(), defaults_a[c.station_id])
         found[c.station_id] = Reserve(default_a, c.any_phases, c.would_surge(now_s), c.seen_a)
         if c not in steered:
             # An empty connector's last limit is withdrawn before anything rises.
-            is_clear = c.obeys and c.held.session is None
+            is_clear = c.obeys and c.held.session is None and c.resend
             reserved_a[c.station_id] = max(default_a, 0.0 if is_clear else c.ceiling_a(now_s))
     return found, reserved_a
 

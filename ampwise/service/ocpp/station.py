@@ -3,10 +3,26 @@
 import math
 from dataclasses import dataclass, field
 
-from ampwise.service.ocpp.messages import Remote
+from ampwise.service.ocpp.messages import Remote, Status
 from ampwise.service.ocpp.records import ChargerRecord, ConnectorRecord
 from controller.site import MAX_PHASES, Charger, Site
-from siteconfig.ocpp import ChargerSection
+from siteconfig.ocpp import ChargerSection, Unit
+
+_BACKLOG_S = 300  # by then a charger that gives no status has told of every start
+_NO_CAR = {"available", "faulted", "unavailable"}
+
+
+@dataclass(slots=True)
+class Contact:
+    """What has been done on one connection, or since the charger's boot on it."""
+
+    began_s: float = 0.0
+    set_up_tried: bool = False
+    configured: bool = False
+    asked_status: bool = False
+    probed_s: float = 0.0
+    silent_probes: int = 0
+    rejected_delay: bool = False
 
 
 class Station:
@@ -30,6 +46,28 @@ class Station:
         self.remote: Remote | None = None
         self.ready = self.rebooted = self.refuses = self.unsaved = False
         self.heard_s = self.retry_s = 0.0
+        self.contact = Contact()
+        self.said_units: list[Unit] = []
+
+    def begin_contact(self, now_s: float) -> None:
+        """Assume nothing of a charger that has just connected or booted."""
+        self.ready, self.contact, self.heard_s = False, Contact(now_s), now_s
+        for connector in self.connectors:
+            connector.plugs, connector.delay_checked, connector.released = {}, False, False
+
+    def set_up_again(self) -> None:
+        self.ready, self.retry_s, self.unsaved = False, 0.0, True
+
+    def hear(self, now_s: float) -> None:
+        self.heard_s = now_s
+        for connector in self.connectors:
+            if connector.is_vacant:
+                connector.held.empty_s = now_s
+
+    @property
+    def delays_default(self) -> bool:
+        stated = False if self.contact.rejected_delay else self.settings.delays_default
+        return "skips_delay" not in self.record.quirks if stated is None else stated
 
     def has(self, quirk: str) -> bool:
         """The site file's word, or else what was detected."""
@@ -44,7 +82,10 @@ class Station:
 
 @dataclass(slots=True, eq=False)
 class Connector:
-    """`seen_a` is a draw above the limit, reserved until a reading shows that it is over."""
+    """`seen_a` is a draw above the limit, reserved until a reading shows that it is over.
+
+    It is `released` while its default is delayed for longer than any limit lasts.
+    """
 
     station: Station = field(repr=False)
     number: int
@@ -58,6 +99,9 @@ class Connector:
     seen_a: float = 0.0
     overdraws: int = 0
     rejections: int = 0
+    plugs: dict[int, Status] = field(default_factory=dict)
+    delay_checked: bool = False
+    released: bool = False
 
     @property
     def station_id(self) -> str:
@@ -79,13 +123,52 @@ class Connector:
         session = self.held.session
         return session.phases if session and session.phases and not self.any_phases else MAX_PHASES
 
+    @property
+    def is_vacant(self) -> bool:
+        """Whether it is known to have no car, as of the charger's last word."""
+        if self.held.session is not None:
+            return False
+        if self.plugs:
+            return _NO_CAR.issuperset(self.plugs.values())
+        return self.station.heard_s - self.station.contact.began_s >= _BACKLOG_S
+
+    @property
+    def needs_no_reserve(self) -> bool:
+        return self.released and self.delay_checked and self.obeys and self.is_vacant
+
+    @property
+    def default_from_s(self) -> float:
+        """When a delayed default begins for its car, or at the earliest for one that is unseen."""
+        held = self.held
+        return (
+            max(held.empty_s, held.session.started_s if held.session else 0) + held.default_delay_s
+        )
+
+    def is_waiting(self, time_s: float) -> bool:
+        """Whether it has a car, for which the default is still 0 A."""
+        return (
+            bool(self.held.default_delay_s and self.held.session) and time_s < self.default_from_s
+        )
+
+    def late_s(self, now_s: float, is_relative: bool | None = None) -> float:
+        """How much longer than it is meant to a limit sent now could last."""
+        dialect, session = self.station.record.dialect, self.held.session
+        late_s: float = self.station.settings.backdate_seconds
+        if session and (dialect and dialect.relative if is_relative is None else is_relative):
+            late_s += now_s - session.started_s  # some count from when the profile arrives
+        return late_s
+
     def would_surge(self, now_s: float) -> bool:
         """Whether it is paused, and known to offer its full rating when that ends."""
         is_prone = self.held.session is not None and self.station.has("surges_on_resume")
         return is_prone and not self.pilot_a(now_s)
 
     def floor_a(self) -> float:
-        """What it may offer any car at any moment, with no word from us."""
+        """What it may offer any car, with no word from us, while the others' limits last."""
+        return 0.0 if self.needs_no_reserve else self.last_resort_a()
+
+    def last_resort_a(self) -> float:
+        """What it may offer any car once every limit and delay is over."""
         station, default_a = self.station, self.held.default_a
         may_be_blank = station.rebooted or (station.has("forgets_profiles") and not station.ready)
         if default_a is None or may_be_blank or station.has("ignores_limits"):
@@ -111,7 +194,10 @@ class Connector:
         confirmed, default_a = self.held.confirmed, self.held.default_a
         if confirmed is not None and time_s < confirmed.until_s:
             return confirmed.limit_a
-        return self.charger.pilots.max_a if default_a is None else default_a
+        if default_a is None:
+            return self.charger.pilots.max_a
+        is_delayed = self.is_waiting(time_s) if self.held.session else self.held.default_delay_s
+        return 0.0 if is_delayed else default_a
 
     def allowed_a(self, wanted_a: float) -> float:
         """The highest pilot up to this that the charger takes and that survives being sent."""

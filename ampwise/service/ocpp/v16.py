@@ -6,12 +6,35 @@ from typing import ClassVar
 from ampwise.service.ocpp import messages
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.link import Action, Link, heartbeat
-from ampwise.service.ocpp.messages import Payload, Profile, Sample, amount, read_samples, seconds
+from ampwise.service.ocpp.messages import (
+    Payload,
+    Profile,
+    Sample,
+    Setting,
+    Status,
+    amount,
+    read_samples,
+    seconds,
+)
 from ampwise.service.ocpp.records import Session
 from siteconfig.ocpp import Unit
 
 _HIGHEST_ID = 2**31 - 1
-_UNIT_KEY = "ChargingScheduleAllowedChargingRateUnit"
+_KEYS: dict[Setting, str] = {
+    "units": "ChargingScheduleAllowedChargingRateUnit",
+    "measurands": "MeterValuesSampledData",
+    "meter_interval": "MeterValueSampleInterval",
+    "heartbeat_interval": "HeartbeatInterval",
+}
+_STATUSES: dict[str, Status] = {
+    "Available": "available",
+    "Preparing": "occupied",
+    "Charging": "charging",
+    "SuspendedEVSE": "occupied",
+    "SuspendedEV": "occupied",
+    "Finishing": "finishing",
+    "Faulted": "faulted",
+}
 _PURPOSES = {
     "transaction": "TxProfile",
     "default": "TxDefaultProfile",
@@ -26,7 +49,7 @@ def _boot(handler: ChargerHandler, said: Payload) -> Payload:
 
 
 def _status(handler: ChargerHandler, said: Payload) -> Payload:
-    handler.status(said["connectorId"], said["status"] == "Available", said["status"] == "Faulted")
+    handler.status(said["connectorId"], 1, _STATUSES.get(said["status"], "unavailable"))
     return {}
 
 
@@ -118,18 +141,18 @@ class Link16(Link):
         "required": "ProtocolError",
     }
 
-    async def configure(self, meter_s: int, heartbeat_s: int) -> list[Unit]:
-        wanted = {
-            "MeterValueSampleInterval": str(meter_s),
-            "MeterValuesSampledData": messages.MEASURANDS,
-            "HeartbeatInterval": str(heartbeat_s),
-        }
-        reply = await self.call("GetConfiguration", {"key": [_UNIT_KEY, *wanted]}) or {}
+    async def read_settings(self) -> dict[Setting, str]:
+        reply = await self.ask("GetConfiguration", {"key": list(_KEYS.values())}) or {}
         known = {item["key"]: item.get("value", "") for item in reply.get("configurationKey", [])}
-        for key, value in wanted.items():
-            if known.get(key) != value:
-                await self.call("ChangeConfiguration", {"key": key, "value": value})
-        return messages.units_in(known.get(_UNIT_KEY, ""))
+        return {name: known[key] for name, key in _KEYS.items() if key in known}
+
+    async def change_setting(self, name: Setting, value: str) -> bool:
+        reply = await self.ask("ChangeConfiguration", {"key": _KEYS[name], "value": value})
+        return reply is not None and reply["status"] in ("Accepted", "RebootRequired")
+
+    async def ask_for_status(self, connector: int) -> None:
+        request = {"requestedMessage": "StatusNotification", "connectorId": connector}
+        await self.ask("TriggerMessage", request)
 
     async def set_profile(self, profile: Profile) -> bool:
         body = {
@@ -146,10 +169,9 @@ class Link16(Link):
         return reply is not None and reply["status"] == "Accepted"
 
     async def clear_profile(self, profile_id: int | None) -> bool:
-        request = {} if profile_id is None else {"id": profile_id}
-        return await self.call("ClearChargingProfile", request) is not None
+        return await self.clear({} if profile_id is None else {"id": profile_id})
 
     async def offered(self, connector: int, unit: Unit) -> float | None:
         request = {"connectorId": connector, "duration": 1, "chargingRateUnit": unit}
-        reply = await self.call("GetCompositeSchedule", request) or {}
+        reply = await self.ask("GetCompositeSchedule", request) or {}
         return messages.first_limit(reply.get("chargingSchedule"), unit)

@@ -5,7 +5,15 @@ from typing import ClassVar
 from ampwise.service.ocpp import messages
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.link import Action, Link, heartbeat
-from ampwise.service.ocpp.messages import Payload, Profile, amount, read_samples, seconds
+from ampwise.service.ocpp.messages import (
+    Payload,
+    Profile,
+    Setting,
+    Status,
+    amount,
+    read_samples,
+    seconds,
+)
 from siteconfig.ocpp import Unit
 
 _EARLY_TAGS = 16
@@ -19,7 +27,17 @@ _ONLY_ACKNOWLEDGED = (
     "NotifyReport",
     "SecurityEventNotification",
 )
-_UNIT_KEY = "SmartChargingCtrlr", "RateUnit"
+_KEYS: dict[Setting, tuple[str, str]] = {
+    "units": ("SmartChargingCtrlr", "RateUnit"),
+    "measurands": ("SampledDataCtrlr", "TxUpdatedMeasurands"),
+    "meter_interval": ("SampledDataCtrlr", "TxUpdatedInterval"),
+    "heartbeat_interval": ("OCPPCommCtrlr", "HeartbeatInterval"),
+}
+_STATUSES: dict[str, Status] = {
+    "Available": "available",
+    "Occupied": "occupied",
+    "Faulted": "faulted",
+}
 _PURPOSES = {
     "transaction": "TxProfile",
     "default": "TxDefaultProfile",
@@ -34,8 +52,8 @@ def _boot(handler: ChargerHandler, said: Payload) -> Payload:
 
 
 def _status(handler: ChargerHandler, said: Payload) -> Payload:
-    status = said["connectorStatus"]
-    handler.status(said["evseId"], status == "Available", status == "Faulted")
+    status = _STATUSES.get(said["connectorStatus"], "unavailable")
+    handler.status(said["evseId"], said["connectorId"], status)
     return {}
 
 
@@ -109,27 +127,25 @@ class Link201(Link):
         **dict.fromkeys(("required", "minItems", "maxItems"), "OccurrenceConstraintViolation"),
     }
 
-    async def configure(self, meter_s: int, heartbeat_s: int) -> list[Unit]:
-        wanted = {
-            ("SampledDataCtrlr", "TxUpdatedInterval"): str(meter_s),
-            ("SampledDataCtrlr", "TxUpdatedMeasurands"): messages.MEASURANDS,
-            ("OCPPCommCtrlr", "HeartbeatInterval"): str(heartbeat_s),
-        }
-        request = {"getVariableData": [_variable(key) for key in (_UNIT_KEY, *wanted)]}
-        reply = await self.call("GetVariables", request) or {}
+    async def read_settings(self) -> dict[Setting, str]:
+        request = {"getVariableData": [_variable(key) for key in _KEYS.values()]}
+        reply = await self.ask("GetVariables", request) or {}
         known = {
             (item["component"]["name"], item["variable"]["name"]): item.get("attributeValue", "")
             for item in reply.get("getVariableResult", [])
         }
-        changes = [
-            _variable(key) | {"attributeValue": value}
-            for key, value in wanted.items()
-            if known.get(key) != value
-        ]
-        if changes and await self._set(changes) is None and len(changes) > 1:
-            for change in changes:  # its ItemsPerMessage may be as low as 1
-                await self._set([change])
-        return messages.units_in(known.get(_UNIT_KEY, ""))
+        return {name: known[key] for name, key in _KEYS.items() if key in known}
+
+    async def change_setting(self, name: Setting, value: str) -> bool:
+        """One in a message, since its ItemsPerMessage may be as low as that."""
+        change = _variable(_KEYS[name]) | {"attributeValue": value}
+        reply = await self.ask("SetVariables", {"setVariableData": [change]})
+        status = reply["setVariableResult"][0]["attributeStatus"] if reply else None
+        return status in ("Accepted", "RebootRequired")
+
+    async def ask_for_status(self, connector: int) -> None:
+        place = {"id": connector, "connectorId": 1}
+        await self.ask("TriggerMessage", {"requestedMessage": "StatusNotification", "evse": place})
 
     async def set_profile(self, profile: Profile) -> bool:
         body = {
@@ -152,15 +168,12 @@ class Link201(Link):
                 {"chargingProfileCriteria": {"chargingProfilePurpose": purpose}}
                 for purpose in _PURPOSES.values()
             ]
-        return None not in [await self.call("ClearChargingProfile", r) for r in requests]
+        return all([await self.clear(request) for request in requests])
 
     async def offered(self, connector: int, unit: Unit) -> float | None:
         request = {"evseId": connector, "duration": 1, "chargingRateUnit": unit}
-        reply = await self.call("GetCompositeSchedule", request) or {}
+        reply = await self.ask("GetCompositeSchedule", request) or {}
         return messages.first_limit(reply.get("schedule"), unit)
-
-    async def _set(self, changes: list[Payload]) -> Payload | None:
-        return await self.call("SetVariables", {"setVariableData": changes})
 
 
 def _variable(key: tuple[str, str]) -> Payload:

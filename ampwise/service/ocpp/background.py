@@ -1,0 +1,98 @@
+"""The calls that a charger gets besides its profiles. No update waits for them."""
+
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+
+from ampwise.service.ocpp.configuration import configure
+from ampwise.service.ocpp.delays import QUIET_S, REJECTIONS_TO_GIVE_UP
+from ampwise.service.ocpp.messages import NoReplyError, Remote
+from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.site.live import LiveSite
+
+_PROBE_S = QUIET_S / 2
+_SILENCES_TO_STOP_ASKING = 2
+
+Job = Callable[[Station, Remote], Awaitable[None]]
+
+
+class BackgroundCalls:
+    """`wake` asks for an update."""
+
+    def __init__(self, live: LiveSite, wake: Callable[[], None]) -> None:
+        self._clock, self._settings, self._wake = live.clock, live.config.ocpp, wake
+        self._is_shadow = live.config.service.shadow
+
+    def watch(self, station: Station) -> None:
+        """Act on what time alone brings about. Called about once a second, connected or not."""
+        for connector in station.connectors:
+            is_searching = 0 < connector.rejections < REJECTIONS_TO_GIVE_UP
+            if is_searching and connector.obeys and connector.is_waiting(self._clock()):
+                self._wake()  # its car has no current until some limit is accepted
+
+    def due(self, station: Station) -> Job | None:
+        """The next job, which marks itself as done before it calls."""
+        now_s, contact = self._clock(), station.contact
+        if not contact.set_up_tried:
+            return None
+        if not contact.configured:
+            return self._configure
+        if station.ready and not self._is_shadow and _delayed(station):
+            is_quiet = now_s - max(station.heard_s, contact.probed_s) >= _PROBE_S
+            if not contact.asked_status and not all(c.plugs for c in station.connectors):
+                return self._ask_for_status
+            if is_quiet or any(not c.delay_checked for c in _delayed(station) if c.is_vacant):
+                return self._probe
+        return None
+
+    async def run(self, station: Station, remote: Remote) -> None:
+        while station.remote is remote and (job := self.due(station)):
+            with suppress(NoReplyError):
+                await job(station, remote)
+
+    async def _configure(self, station: Station, remote: Remote) -> None:
+        station.contact.configured = True
+        units, dialect = await configure(remote, self._settings), station.record.dialect
+        is_news, station.said_units = units != station.said_units, units
+        if is_news and units and dialect and dialect.unit not in units and not self._is_shadow:
+            station.set_up_again()  # it may have accepted a unit that it cannot follow
+
+    async def _ask_for_status(self, station: Station, remote: Remote) -> None:
+        station.contact.asked_status = True
+        for connector in station.connectors:
+            if not connector.plugs:
+                await remote.ask_for_status(connector.number)
+
+    async def _probe(self, station: Station, remote: Remote) -> None:
+        """Show that the link is alive, and that empty connectors would offer a car nothing."""
+        contact = station.contact
+        contact.probed_s = self._clock()
+        vacant = [connector for connector in _delayed(station) if connector.is_vacant]
+        for connector in vacant:
+            if contact.silent_probes < _SILENCES_TO_STOP_ASKING:
+                await self._check_delay(connector, remote)
+            if not connector.delay_checked:
+                connector.delay_checked = True
+                self._wake()
+        if station.heard_s < contact.probed_s:
+            await remote.read_settings()
+            station.hear(self._clock())
+
+    async def _check_delay(self, connector: Connector, remote: Remote) -> None:
+        station, dialect = connector.station, connector.station.record.dialect
+        try:
+            offered = await remote.offered(connector.number, dialect.unit if dialect else "A")
+        except NoReplyError:
+            station.contact.silent_probes += 1
+            return
+        station.contact.silent_probes = 0
+        station.hear(self._clock())
+        is_on_default = connector.held.default_delay_s and not connector.held.sent_limits
+        if offered and offered < float("inf") and is_on_default and connector.is_vacant:
+            station.record.quirks.add("skips_delay")
+            station.unsaved = True
+            if not station.delays_default:
+                self._wake()
+
+
+def _delayed(station: Station) -> list[Connector]:
+    return [c for c in station.connectors if c.held.default_delay_s and not c.held.session]
