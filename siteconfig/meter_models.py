@@ -112,7 +112,7 @@ class Quantities(Section, Generic[Place]):
         return self
 
     def places(self) -> dict[str, Place]:
-        return {name: place for name, place in self if isinstance(place, Section)}  # type: ignore[misc]
+        return {name: getattr(self, name) for name, value in self if isinstance(value, Section)}
 
 
 class RegistersSection(Quantities[RegisterSection]):

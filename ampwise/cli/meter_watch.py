@@ -34,6 +34,8 @@ class Watch:
         self._source = Source(section, config, with_energy=True)
         self._config, self._as_json = config, as_json
         self._expected = None if test_load is None else _lines_of(test_load, config)
+        if self._expected and not any(layout.current_a for layout in section.layouts):
+            raise InputError("--test-load needs line currents, and this meter has none. Omit it.")
         self._before: Sample | None = None
         self._load_was_seen = False
         self._recent: deque[Sample] = deque(maxlen=_JUDGED_SAMPLES)
@@ -61,6 +63,8 @@ class Watch:
             self._warn([("unclear", "No test load showed. It must draw at least 4 A.")])
         elif self._load_was_seen and not self._warnings:
             note("The test load showed where it should, as import.")
+        elif self._recent and not any(sample.site_a for sample in self._recent):
+            note("No line currents came, so the wiring could not be checked.")
         elif self._recent and not self._warnings:
             note("Nothing looks wrong. To check the order of the lines too, use --test-load.")
 
@@ -70,16 +74,17 @@ class Watch:
 
     async def _next(self, queue: asyncio.Queue[Sample | MeterError], wait_s: float) -> Sample:
         fault: MeterError = SilenceError("gives no reading", "Check that it can be reached.")
-        failures = 0
+        failures: list[MeterError] = []
         try:
             async with asyncio.timeout(wait_s):
-                while self._recent or failures < _TRIES:
+                while self._recent or len(failures) < _TRIES:
                     if isinstance(news := await queue.get(), MeterError):
                         fault = news
-                        failures += not isinstance(news, SilenceError)
+                        if not isinstance(news, SilenceError):
+                            failures.append(news)
                     elif self._source.is_enough(news):
                         if failures:
-                            self._warn([("interrupted", fault.about(self._source.name))])
+                            self._warn([("interrupted", failures[0].about(self._source.name))])
                         return news
         except TimeoutError:
             if isinstance(fault, SilenceError):

@@ -34,8 +34,9 @@ def hookup(**keys):
     return Hookup(config.meter.source, config.site)
 
 
-@pytest.mark.parametrize("lag", [-10, 0, 15, 30])
+@pytest.mark.parametrize("lag", [-10, 0, 10, 30])
 def test_every_miswiring_of_the_clamps_is_found_and_no_sound_one_is_blamed(lag):
+    """With much lag, three clamps that are all one line on can mislead."""
     meter = hookup()
     for clamps, taps, signs in product(
         permutations(IN_ORDER), permutations(IN_ORDER), product((1, -1), repeat=3)
@@ -44,8 +45,8 @@ def test_every_miswiring_of_the_clamps_is_found_and_no_sound_one_is_blamed(lag):
         kinds = [kind for kind, _ in warnings([sample], meter, None)]
         if clamps == taps:
             assert kinds == ["reversed"] * (-1 in signs)
-        elif len(set(signs)) == 2 or signs[0] == 1 or lag <= 0:
-            assert kinds == ["swapped"] or (lag > 0 and -1 in signs) or lag == 30, (clamps, taps)
+        elif lag <= 10 or any(clamp == tap for clamp, tap in zip(clamps, taps, strict=True)):
+            assert kinds == ["swapped"], (clamps, taps, signs)
 
 
 @pytest.mark.parametrize("order", list(permutations(IN_ORDER)))
@@ -150,6 +151,7 @@ def test_one_message_and_exit_2(run, caplog):
     with in_thread(sdm630(HEALTHY)) as keys:
         for meter, flags, part in [
             ({}, [], "names no meter"),
+            ({"modbus": keys | {"model": "sdm72-v1"}}, ["--test-load", "A"], "needs line currents"),
             ({"modbus": keys}, ["--test-load", "L4"], "no line or station"),
             ({"modbus": keys | {"model": "abb-b23"}}, ["--json"], "abb-b23 meter at 127.0.0.1"),
             ({"modbus": nobody | {"model": "sdm630"}}, [], "takes no connection"),

@@ -109,7 +109,7 @@ def test_the_short_ams_message_repeats_no_current_and_ends_an_export(broker):
 
     async def hear():
         async with hearing(broker, model="ams-reader", topic="ams") as (reports, publish):
-            for data in exporting, {"P": 0}, {"P": 500}:
+            for data in exporting, {"P": 0}, {"P": 500}, {"P": 0}:
                 await publish({"ams": {"data": data}})
                 sample = await reports.sample()
                 yield sample.site_kw, sample.site_a
@@ -117,7 +117,8 @@ def test_the_short_ams_message_repeats_no_current_and_ends_an_export(broker):
     async def collect():
         return [pair async for pair in hear()]
 
-    assert asyncio.run(collect()) == [(-6.9, (-10, -10, -10)), (-6.9, None), (0.5, None)]
+    whole, *short = asyncio.run(collect())
+    assert (whole, short) == ((-6.9, (-10, -10, -10)), [(-6.9, None), (0.5, None), (0, None)])
 
 
 @pytest.mark.parametrize(
@@ -190,7 +191,7 @@ def test_a_half_open_link_is_given_up_and_no_socket_is_left(broker, monkeypatch,
                 await reports.sample()
                 state["cut"] = True
                 await reports.fault("link to its broker broke")
-                await reports.fault("does not greet")
+                await reports.fault("does not answer")
                 state["cut"] = False
                 assert (await reports.sample()).site_a == (1, 0, 0)
             await until(lambda: not links)
@@ -235,5 +236,5 @@ def test_tls_with_a_client_certificate(has_mosquitto, tmp_path, monkeypatch):
         assert "certificate fails (self" in first_cause(broker.port, tls=True)
         assert "mismatch" in first_cause(broker.port, host="localhost", **files)
         monkeypatch.setattr("ampwise.service.meters.mqtt.REPLY_S", 0.2)
-        assert "does not greet" in first_cause(broker.port)
-        assert "does not greet" in first_cause(broker.port, ca_file=cert)
+        assert "does not answer" in first_cause(broker.port)
+        assert "does not answer" in first_cause(broker.port, ca_file=cert)

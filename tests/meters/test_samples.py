@@ -112,3 +112,11 @@ def test_new_line_powers_replace_an_older_total():
     inbox.take(0)
     inbox.add(values(line_power_w=(100,)), 1)
     assert inbox.take(1) == values(line_power_w=(100, 2, 3))
+
+
+def test_an_old_export_gives_no_sign_to_a_new_current():
+    inbox = Inbox(needed=(0,))
+    inbox.add(values(current_a=10, line_power_w=-2300, power_w=-2300), 0)
+    inbox.take(0)
+    inbox.add(values(current_a=20), 5)
+    assert inbox.take(5) == values(current_a=20)

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Collection
 
-from ampwise.service.meters.sample import POWERS, Values
+from ampwise.service.meters.sample import Values
 
-_REUSE_S = 3  # a current that was passed on may complete a partial update for this long
+_REUSE_S = 3  # a load that was passed on may complete a partial update for this long
 _KEEP_S = 15  # some meters send all but the import only every 10 s
+_LOADS = ("current_a", "line_power_w", "power_w")
+_POWERS = ("power_w", "line_power_w", "export_w", "line_export_w")
 
 
 class Inbox:
@@ -50,7 +52,8 @@ class Inbox:
             for name, index in new:  # a new import ends an older export
                 if name == imported and values[name, index] > 0 and (exported, index) not in new:
                     values.pop((exported, index), None)
-        has_power = not new_names.isdisjoint(POWERS) and (has_lines or ("power_w", 0) in values)
+                    self._held.pop((exported, index), None)
+        has_power = not new_names.isdisjoint(_POWERS) and (has_lines or ("power_w", 0) in values)
         if not (has_currents or has_power):
             return None
         return {key: value for key, value in values.items() if key[0] not in dropped}
@@ -63,4 +66,4 @@ class Inbox:
     def _life_s(self, key: tuple[str, int]) -> float:
         if key[0] == "import_kwh":
             return math.inf
-        return _REUSE_S if key[0] == "current_a" and key not in self._unsent else _KEEP_S
+        return _REUSE_S if key[0] in _LOADS and key not in self._unsent else _KEEP_S

@@ -15,6 +15,10 @@ _WELL_LOADED_A = 5
 _HEALTHY, _BACKWARDS, _NO_POWER = 0.65, -0.8, 0.01  # power factors
 _VOLTS_TOLERANCE = 0.15
 _TEST_LOAD_A = 4
+_MOVE_CLAMPS = (
+    "Lines may be swapped, with a clamp on another line than its voltage. No key can correct "
+    "that: put each clamp on the line that feeds its voltage input."
+)
 
 
 def warnings(
@@ -80,12 +84,6 @@ def judge_test_load(
         advice = f"Set {hookup.source.key}.lines: {lines}, and then test another line."
         found.append(("swapped", f"Lines are swapped: a load on {other} shows on {one}. {advice}"))
     return found
-
-
-_MOVE_CLAMPS = (
-    "Lines may be swapped, with a clamp on another line than its voltage. No key can correct "
-    "that: put each clamp on the line that feeds its voltage input."
-)
 
 
 def _clamps(inputs: list[Input], hookup: Hookup) -> Iterator[tuple[str, str]]:

@@ -26,6 +26,8 @@ WATCH_S = 2.0
 _SETTLE_S, _LONGEST_BURST_S = 0.1, 0.5  # for the rest of a reading that comes field by field
 _LOGIN_REFUSALS = (134, 135)
 _MOST_QUEUED = 1000
+_CHECK_BROKER = "Check the host and port, the network, and that the broker runs."
+_NO_MQTT_ANSWER = ssl.SSLError, ConnectionResetError, TimeoutError
 
 
 class MqttMeter:
@@ -172,17 +174,13 @@ def _explain(error: aiomqtt.MqttError, was_connected: bool) -> MeterError:
             f"is out of reach, as its broker's certificate fails ({cause.verify_message})",
             "Name its authority in ca_file, and use the host that the certificate names.",
         )
-    if isinstance(cause, OSError) and not isinstance(cause, _AFTER_CONNECTING):
+    if isinstance(cause, OSError) and not isinstance(cause, _NO_MQTT_ANSWER):
         reason = cause.strerror or type(cause).__name__
         return MeterError(f"is out of reach, as its broker is not there ({reason})", _CHECK_BROKER)
     return MeterError(
-        f"is out of reach, as its broker does not greet ({error})",
+        f"is out of reach, as its broker does not answer ({error})",
         "Check the host and port, and whether the broker wants tls or a cert_file.",
     )
-
-
-_CHECK_BROKER = "Check the host and port, the network, and that the broker runs."
-_AFTER_CONNECTING = ssl.SSLError, ConnectionResetError, TimeoutError
 
 
 def _tls_context(section: MqttSection) -> ssl.SSLContext:

@@ -11,7 +11,6 @@ from siteconfig.site import SiteSection
 # By quantity, as `Quantities` names them, and the meter's input or the part of a sum, from 0.
 Values = dict[tuple[str, int], float]
 LINES = ("L1", "L2", "L3")
-POWERS = ("power_w", "line_power_w", "export_w", "line_export_w")
 
 _MAX_A, _MAX_W = 10_000, 1e8
 _LIVE_V = 40  # an input with no wire shows a few volts
