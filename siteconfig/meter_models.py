@@ -4,7 +4,7 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Generic, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, model_validator
 
 from evdata.log import quote
 from evdata.yaml_input import read_yaml
@@ -115,7 +115,11 @@ class Quantities(Section, Generic[Place]):
         return {name: getattr(self, name) for name, value in self if isinstance(value, Section)}
 
 
-class RegistersSection(Quantities[RegisterSection]):
+# Pydantic would search the whole stack for the source of each Quantities[...], at every start.
+Quantities.model_config["use_attribute_docstrings"] = False
+
+
+class RegistersSection(Quantities[RegisterSection], use_attribute_docstrings=True):
     function: Literal[3, 4]
     """3 reads holding registers, and 4 input registers."""
     type: NumberType
@@ -126,19 +130,19 @@ class RegistersSection(Quantities[RegisterSection]):
     """The most to ask for at once. A request that is refused is split anyway."""
 
 
-class FieldsSection(Quantities[FieldSection]):
+class FieldsSection(Quantities[FieldSection], use_attribute_docstrings=True):
     topic: Topic = ""
     """Below the meter's topic, for the quantities that name none of their own."""
     topic_per_field: bool = False
     """Each `path` is not in JSON, but a topic further down that holds a number."""
 
 
-class MqttModel(Section):
+class MqttModel(BaseModel, defer_build=True):
     layouts: list[FieldsSection]
     roots: list[str] = Field(default_factory=list)
 
 
-class Models(Section):
+class Models(BaseModel, defer_build=True):
     modbus: dict[str, RegistersSection]
     sunspec: dict[int, RegistersSection]
     mqtt: dict[str, MqttModel]

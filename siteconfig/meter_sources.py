@@ -197,7 +197,7 @@ class MqttSection(MeterSource):
     @property
     def described(self) -> MqttModel:
         if self.fields:
-            return MqttModel.model_construct(layouts=[self.fields], roots=[])
+            return MqttModel(layouts=[self.fields])
         return models().mqtt[str(self.model)]
 
     @property
