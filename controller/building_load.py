@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from controller.arrays import Floats, Ints
+from controller.arrays import Bools, Floats, Ints
 from controller.cuts import Draw
 from controller.site import MAX_PHASES, Site
 
@@ -35,7 +35,13 @@ class BuildingLoad:
         self._likely_a = np.zeros(len(site.chargers))
         self._phases: Ints = np.full(len(site.chargers), MAX_PHASES)
         self._earlier: deque[tuple[float, Floats]] = deque()  # likely draws, and until when
+        self._reported: dict[int, tuple[float, float]] = {}  # by charger: draw, and its pilot
         self._time_s = -math.inf
+
+    @property
+    def is_blamed(self) -> Bools:
+        """Where a cut has not helped, so that `load` has all in it that is in doubt."""
+        return self.over_for_s >= _CUT_FAILED_S
 
     def follow(self, time_s: float, draws: Sequence[Draw]) -> Floats:
         """Take in the draws. Returns the load of cars that turn out to have risen by themselves."""
@@ -46,7 +52,9 @@ class BuildingLoad:
             if drawn_a is not None:
                 if draw.draw_pilot_a >= min(draw.pilot_a, drawn_a + _CLEAR_GAP_A):
                     likely_a[index] = min(draw.pilot_a, drawn_a)
-                surprise_a[index] = min(drawn_a, draw.pilot_a) - self._likely_a[index]
+                if self._reported.get(index) != (drawn_a, draw.draw_pilot_a):
+                    surprise_a[index] = min(drawn_a, draw.pilot_a) - self._likely_a[index]
+                self._reported[index] = drawn_a, draw.draw_pilot_a
         if not np.array_equal(likely_a, self._likely_a):
             self._earlier.append((self._time_s, self._likely_a))
         while self._earlier and not 0 <= time_s - self._earlier[0][0] <= _RISE_S:
@@ -82,7 +90,7 @@ class BuildingLoad:
         charging = np.maximum(steady, charging - 2 * excess)
         # A cut that did not help may have gone to cars that were not drawing.
         sure = np.maximum(self.load_of(sure_a, sure_phases), charging - 2 * excess)
-        charging = np.where(self.over_for_s >= _CUT_FAILED_S, np.minimum(charging, sure), charging)
+        charging = np.where(self.is_blamed, np.minimum(charging, sure), charging)
         self.set(site - charging, charging)
 
     def note(self, time_s: float, site: Floats, limits: Floats) -> Floats:

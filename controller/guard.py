@@ -115,14 +115,15 @@ class Guard:
 
     def _hold(self) -> None:
         self._latest = self._building.load
-        for hold, value in zip(self._holds, self._latest.tolist(), strict=True):
+        values = np.where(self._building.is_blamed, np.nan, self._latest)
+        for hold, value in zip(self._holds, values.tolist(), strict=True):
             if not math.isnan(value):
                 hold.add(self._time_s, value)
 
     def _learn_highest(self, draws: Sequence[Draw]) -> None:
         """A high must last for two readings, and be none of the chargers'."""
         time_s, unconfirmed = self._time_s, self._unconfirmed
-        # While a cut is failing, the building is blamed for more than its share.
+        # Until cars follow a cut, the building may be blamed for more than its share.
         blamed = np.where(self._building.over_for_s > 0, self._before, self._latest)
         lasting, self._before = np.minimum(self._before, blamed), blamed
         unseen_a = np.zeros(self._building.per_amp.shape[1])

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from controller.safe_pilots import SafePilots
 from controller.site import Site
 from controller.snapshot import Reserve, Snapshot
@@ -15,6 +17,7 @@ class OcppReserves:
         self._site, self._safe_pilots = site, SafePilots(site, config.service.safe_pilot_a)
         self._building_max_kw = config.meter.building_max_kw if config.meter else None
         self._highest_kw = 0.0
+        self._highest_a = np.zeros(site.connection.line_count if site.connection else 0)
         self._max_pause_s = config.ocpp.max_pause_minutes * 60
         self._paused_s: dict[str, float] = {}  # by station, since when
         self._last_s = 0.0
@@ -28,6 +31,9 @@ class OcppReserves:
         now_s, settings = snapshot.time.timestamp(), self._settings
         self._highest_kw = max(self._highest_kw, snapshot.building_kw or 0.0)
         other_kw = self._highest_kw if self._building_max_kw is None else self._building_max_kw
+        self._highest_a = np.maximum(self._highest_a, snapshot.building_a or 0)
+        stated_a = self._site.connection and self._site.connection.building_max_a
+        building_a = stated_a or self._highest_a.tolist()
         # A pause began with the step before. A car that has just come is on its default.
         self._paused_s = {
             car.station_id: self._paused_s.get(car.station_id, self._last_s)
@@ -35,14 +41,20 @@ class OcppReserves:
             if not car.pilot_a and car.draw_a is not None
         }
         self._last_s = now_s
-        reserves, reserved_a = {}, {}
-        for station, safe_a in self._safe_pilots.under(snapshot.caps, other_kw).items():
+        reserves, reserved_a, in_use = {}, {}, {car.station_id for car in snapshot.cars}
+        for station, safe_a in self._safe_pilots.under(snapshot.caps, other_kw, building_a).items():
             own = settings[station]
+            any_phases = own.purpose not in (None, "transaction")
+            is_delayed = own.delays_default is not False and not (
+                any_phases or own.surges_on_resume
+            )
+            if is_delayed and station not in in_use:
+                safe_a = 0.0
             if own.ignores_limits:
                 charger = self._site.chargers[self._site.index_of[station]]
                 safe_a = reserved_a[station] = charger.pilots.max_a
             surges = bool(own.surges_on_resume) and station in self._paused_s
-            reserves[station] = Reserve(safe_a, own.purpose not in (None, "transaction"), surges)
+            reserves[station] = Reserve(safe_a, any_phases, surges)
         cars = [
             replace(car, keep_awake=self._must_stay_awake(car.station_id)) for car in snapshot.cars
         ]

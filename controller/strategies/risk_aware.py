@@ -147,12 +147,15 @@ class RiskAware(Strategy):
         full_hours = problem.need_kwh[: len(rows)] / problem.max_kw[: len(rows), 0]
         reasons = why_hurrying(waiting, rate_share, hours_left, full_hours, promised)
         budget_kw = plan.load_kw[0] + spare_kw
+        # With no cheaper hour ahead, room that rounding leaves on a shared fuse may not come again.
+        at_fuse = waiting is Reason.PANEL_LIMIT and situation.fuse_kw < math.inf and draws_a.any()
         return Proposal(
             Wish(
                 draws_a,
                 order.tolist(),
                 budget_kw,
-                top_up=at_peak and not self._utilities,  # they may hold a car back on purpose
+                # Utilities may hold a car back on purpose.
+                top_up=bool(at_peak or at_fuse) and not self._utilities,
                 ceilings_a=ceilings_a,
                 below_pilot_a=below_a,
             ),

@@ -7,6 +7,7 @@ from contextlib import suppress
 from ampwise.service.ocpp.background import BackgroundCalls
 from ampwise.service.ocpp.control_loop import ControlLoop
 from ampwise.service.ocpp.delays import full_delay_s
+from ampwise.service.ocpp.guard_loop import GuardLoop
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.messages import NoReplyError, Remote
 from ampwise.service.ocpp.profiles import ProfileSender
@@ -33,6 +34,7 @@ class CentralSystem:
         self.stations = self.records.stations
         self._sender = ProfileSender(full_delay_s(live.config), self.clock, self.records.store)
         self.control_loop = ControlLoop(live, self.records, self._sender)
+        self._guard_loop = GuardLoop(live, self.control_loop, self.wake)
         self.background = BackgroundCalls(live, self.wake)
         tags = self.settings.id_tags
         self._tags = None if tags is None else {tag.casefold() for tag in tags}
@@ -100,6 +102,7 @@ class CentralSystem:
             loop.call_soon_threadsafe(self.wake)
 
         self.live.on_change.append(wake_from_any_thread)
+        guarding = asyncio.create_task(self._guard_loop.run())
         try:
             while True:
                 with suppress(TimeoutError):
@@ -107,7 +110,7 @@ class CentralSystem:
                         await self._wanted.wait()
                 waited_s = self.clock() - self.control_loop.planned_s
                 try:
-                    if self._wanted.is_set() or not 0 <= waited_s < self.live.controller.step_s:
+                    if self._wanted.is_set() or not 0 <= waited_s < self.control_loop.update_s:
                         self._wanted.clear()
                         await self.control_loop.update()
                     await self._check_stations()
@@ -116,6 +119,7 @@ class CentralSystem:
                     await asyncio.sleep(_TICK_S)
                 await asyncio.sleep(_UPDATE_GAP_S)
         finally:
+            guarding.cancel()
             self.live.on_change.remove(wake_from_any_thread)
 
     async def settle(self) -> None:

@@ -2,7 +2,8 @@
 
 The controller shares out the current, and knows the reserves. This only sends its pilots, in an
 order that is safe. After each single message the ceilings of all connectors fit the wiring
-together, so the process may die at any line.
+together, so the process may die at any line. The guard may cut a limit at any moment, and the rest
+of that update is then left to the next.
 """
 
 import asyncio
@@ -23,7 +24,9 @@ from ampwise.service.site.live import LiveSite
 from controller.snapshot import Snapshot
 from controller.worst_case import ReservedCurrents
 
-_RENEW_STEPS = 1.5
+_RENEW_UPDATES = 1.5
+_FUSE_UPDATE_S = 30  # limits are short there, and room comes back only with a plan
+_CUT_WAIT_S = 0.5
 _TRIFLE_A = 1e-9  # taking nothing always succeeds
 
 
@@ -40,17 +43,26 @@ class ControlLoop:
         self._live, self._records, self._sender = live, records, sender
         self._stations = stations = list(records.stations.values())
         self._clock, self._settings = live.clock, live.config.ocpp
-        self._step_s = live.controller.step_s
+        self._step_s = step_s = live.controller.step_s
+        self.update_s = min(step_s, _FUSE_UPDATE_S) if live.config.fuse_a else step_s
+        # A charger that keeps an update waiting must not cost the others their limits.
+        self._renew_s = max(
+            _RENEW_UPDATES * self.update_s, _FUSE_UPDATE_S * bool(live.config.fuse_a)
+        )
+        self._cuts: dict[Connector, asyncio.Task[bool]] = {}  # the guard's, since the plan
+        self._open_cuts: dict[Connector, asyncio.Task[bool]] = {}  # earlier ones with no answer yet
         self.connectors = sorted((c for s in stations for c in s.connectors), key=lambda c: c.index)
         self.planned_s = live.state.timeline.site_s or self._clock()
         self.defaults_a = self._rounded(live.safe_pilots_a())
+        self._blind_site = live.site.beside(live.meter.worst_a())
 
     def reserved(self) -> ReservedCurrents:
         """All that may be drawn from now on."""
         now_s, everyone = self._clock(), self.connectors
         floors_a, phases = [c.floor_a() for c in everyone], [c.phases for c in everyone]
         ceilings_a = [c.ceiling_a(now_s) for c in everyone]
-        return ReservedCurrents(self._live.site.corners, floors_a, ceilings_a, phases)
+        site = self._live.site.beside(self._live.meter.lines_a(now_s))
+        return ReservedCurrents(site.corners, floors_a, ceilings_a, phases)
 
     def overloaded(self) -> list[int]:
         """The limits of the wiring that could be broken now, or once all is on its default."""
@@ -67,20 +79,42 @@ class ControlLoop:
     def _last_resort(self) -> ReservedCurrents:
         floors_a = [c.last_resort_a() for c in self.connectors]
         phases = [c.phases for c in self.connectors]
-        return ReservedCurrents(self._live.site.corners, floors_a, floors_a, phases)
+        return ReservedCurrents(self._blind_site.corners, floors_a, floors_a, phases)
+
+    def cut(self, connector: Connector, limit_a: float) -> asyncio.Task[bool]:
+        """Send a lower limit now. It keeps no room for longer, so it need not wait for the disk."""
+        now_s = self._clock()
+        limit_a, until_s = min(limit_a, connector.pilot_a(now_s)), self._until_s()
+        if limit_a > (connector.held.default_a or 0):
+            until_s = max((sent.until_s for sent in connector.held.sent_limits), default=until_s)
+        send = partial(self._sender.limit, connector, limit_a, until_s)
+        self._cuts[connector] = task = asyncio.create_task(_sent(connector, send))
+        return task
 
     async def update(self) -> None:
         stuck: set[Connector] = set()
-        for _ in range(2):
+        for attempts_left in 2, 1, 0:
+            if self._cuts:
+                await asyncio.wait(self._cuts.values(), timeout=_CUT_WAIT_S)
+            self._open_cuts = {
+                c: task for c, task in (self._open_cuts | self._cuts).items() if not task.done()
+            }
+            stuck, self._cuts = stuck | self._open_cuts.keys(), {}
             targets = await self._plan(stuck)
             if self._live.config.service.shadow:
                 return
-            everyone = [c for c in self.connectors if c.station.ready and c not in stuck]
+            busy = stuck | self._cuts.keys()
+            everyone = [c for c in self.connectors if c.station.ready and c not in busy]
+            frees_room = any(
+                (c.held.default_a or 0) > self.defaults_a[c.station_id] for c in everyone
+            )
             done = await asyncio.gather(*(self._lower(c, targets.get(c)) for c in everyone))
-            if all(done):
+            if self._cuts:
+                return
+            if all(done) and not (frees_room and attempts_left):
                 await self._raise(targets)
                 return
-            # The plan counted on room that was not given up.
+            # The plan counted on room that was not given up, or on higher defaults.
             stuck |= {c for c, is_done in zip(everyone, done, strict=True) if not is_done}
 
     async def _plan(self, stuck: set[Connector]) -> dict[Connector, _Target]:
@@ -108,6 +142,7 @@ class ControlLoop:
         if answer.stored:
             self._records.mark_logged(ended)
         self.defaults_a = self._rounded({s: p.safe_a or 0.0 for s, p in answer.pilots.items()})
+        self._blind_site = live.site.beside(live.meter.worst_a())
 
         targets = {
             c: _Target(c.limit_a(answer.pilots[c.station_id].planned_a), session)
@@ -139,7 +174,8 @@ class ControlLoop:
             # A renewal keeps room for longer, which a restart must know too.
             if target.limit_a > default_a and not await self._records.store():
                 return False
-            if not await _sent(connector, lambda: sender.limit(connector, target.limit_a, until_s)):
+            send = partial(sender.limit, connector, target.limit_a, until_s)
+            if connector in self._cuts or not await _sent(connector, send):
                 return False
             connector.surging = False
         return True
@@ -200,7 +236,8 @@ class ControlLoop:
     ) -> None:
         async def send() -> bool:
             limit = partial(self._sender.limit, connector, limit_a, until_s)
-            return connector.held.session is target.session and await _sent(connector, limit)
+            is_current = connector.held.session is target.session and not self._cuts
+            return is_current and await _sent(connector, limit)
 
         if await send() and connector.surging:  # only a second limit ends a surge
             self._sender.note_limit(connector, connector.charger.pilots.max_a, until_s)
@@ -220,7 +257,7 @@ class ControlLoop:
         ):
             return held.default_delay_s > 0  # when a delay ends is the charger's own count
         until_s = held.confirmed.until_s
-        return until_s - now_s <= _RENEW_STEPS * self._step_s and self._until_s() > until_s
+        return until_s - now_s <= self._renew_s and self._until_s() > until_s
 
     def _until_s(self) -> float:
         """No limit runs into a cap that the plan has not yet had to meet.

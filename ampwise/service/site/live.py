@@ -237,8 +237,6 @@ class LiveSite:
 
     def _set_pilots(self, pilots: StationPilots) -> None:
         self.state.pilots, is_shadow = pilots, self.config.service.shadow
-        if self.read_draws is not None:
-            return
         draws = []
         for visit in sorted(self.controller.visits.values(), key=by_urgency):
             pilot_a, reason = pilots.get(visit.car.station_id, (visit.car.pilot_a, ""))

@@ -98,15 +98,20 @@ class SiteMeter:
                 self._state.add(reading)
                 self._has_news = not draws_are_live
 
+    def calls_for_cuts(self, now_s: float, caps: Sequence[SiteCap]) -> bool:
+        with self._lock:
+            guard, room_kw = self._guard, _lowest_cap_kw(caps, now_s, "chargers")
+            is_over = guard.is_over.any() or guard.charging_kw > room_kw + _NOISE_KW
+            return self.is_blind(now_s) or bool(is_over and self._has_kw(now_s))
+
     def cuts_a(
         self, now_s: float, draws: Sequence[Draw], caps: Sequence[SiteCap]
     ) -> dict[int, float]:
         """By charger, the pilots that must come down now."""
         with self._lock:
-            guard, room_kw = self._guard, _lowest_cap_kw(caps, now_s, "chargers")
-            is_over = guard.is_over.any() or guard.charging_kw > room_kw + _NOISE_KW
-            if not (self.is_blind(now_s) or (is_over and self._has_kw(now_s))):
+            if not self.calls_for_cuts(now_s, caps):
                 return {}
+            guard, room_kw = self._guard, _lowest_cap_kw(caps, now_s, "chargers")
             if self._has_kw(now_s):
                 room_kw = np.fmin(room_kw, _lowest_cap_kw(caps, now_s, "site") - guard.building[-1])
             return guard.cut(draws, self.lines_a(now_s, held=False), room_kw)

@@ -1,0 +1,127 @@
+"""Take the guard's cuts to the chargers, at each reading, beside whatever an update is doing."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+
+from ampwise.service.ocpp.control_loop import ControlLoop
+from ampwise.service.ocpp.metering import is_fresh
+from ampwise.service.ocpp.station import Connector
+from ampwise.service.site.live import LiveSite
+from controller.cuts import Draw
+
+logger = logging.getLogger(__name__)
+
+_TICK_S = 0.5
+_PATIENCE_S = 1.5  # after this long with no answer to a cut, the other cars make the room
+_RETRY_S = 30
+
+
+@dataclass(frozen=True, slots=True)
+class _Cut:
+    limit_a: float
+    sent_s: float
+    task: asyncio.Task[bool]
+
+    def is_over(self, now_s: float) -> bool:
+        """Accepted, or refused so long ago that the charger gets another chance."""
+        task = self.task
+        is_accepted = task.done() and not (task.cancelled() or task.exception()) and task.result()
+        return is_accepted or (task.done() and now_s - self.sent_s >= _RETRY_S)
+
+    def has_failed(self, now_s: float) -> bool:
+        return self.task.done() or now_s - self.sent_s >= _PATIENCE_S
+
+
+class GuardLoop:
+    """`wake` asks for an update, which shares out what is left with more care."""
+
+    def __init__(self, live: LiveSite, control: ControlLoop, wake: Callable[[], None]) -> None:
+        self._live, self._control, self._wake = live, control, wake
+        self._cuts: dict[Connector, _Cut] = {}  # those that have not been accepted
+        self._basis: object = None  # what the plan took the meter to say
+        live.read_draws, live.meter.is_guarded = self.draws, not live.config.service.shadow
+
+    async def run(self) -> None:
+        loop, is_read = asyncio.get_running_loop(), asyncio.Event()
+
+        def on_reading() -> None:
+            loop.call_soon_threadsafe(is_read.set)
+
+        self._live.on_reading.append(on_reading)
+        try:
+            while True:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_TICK_S):
+                        await is_read.wait()
+                is_read.clear()
+                try:
+                    self.check()
+                except Exception:
+                    logger.exception("the guard failed")
+        finally:
+            self._live.on_reading.remove(on_reading)
+
+    def check(self) -> None:
+        """Start to send whatever must come down now."""
+        live, now_s = self._live, self._live.clock()
+        worst_a = [round(amps) for amps in live.meter.worst_a()]
+        if (basis := (live.meter.fault(now_s) is None, worst_a)) != self._basis:
+            self._basis = basis
+            self._wake()
+        caps = live.inputs.caps_ahead(datetime.fromtimestamp(now_s, UTC))
+        if live.config.service.shadow or not live.meter.calls_for_cuts(now_s, caps):
+            return
+        draws, connectors, cuts_a = self.draws(), self._control.connectors, {}
+        if live.meter.is_blind(now_s):
+            safe_a = [self._control.defaults_a[c.station_id] for c in connectors]
+            too_high = [d.index for d in draws if d.allowed and d.pilot_a > safe_a[d.index]]
+            cuts_a = {index: safe_a[index] for index in too_high}
+            draws = [replace(d, pilot_a=cuts_a.get(d.index, d.pilot_a)) for d in draws]
+        cuts_a |= live.meter.cuts_a(now_s, draws, caps)
+        cuts_a = {index: connectors[index].limit_a(amps) for index, amps in cuts_a.items()}
+        for index, limit_a in cuts_a.items():
+            task = self._control.cut(connectors[index], limit_a)
+            self._cuts[connectors[index]] = _Cut(limit_a, now_s, task)
+            task.add_done_callback(lambda _: self._wake())
+        if cuts_a:
+            live.state.pilots = live.state.pilots | live.cut_pilots(cuts_a)
+
+    def draws(self) -> list[Draw]:
+        """Those that should be paused last come first."""
+        now_s, ranks = self._live.clock(), {d.index: n for n, d in enumerate(self._live.draws)}
+        connectors = sorted(self._control.connectors, key=lambda c: ranks.get(c.index, len(ranks)))
+        return [self._draw(connector, now_s) for connector in connectors]
+
+    def _draw(self, connector: Connector, now_s: float) -> Draw:
+        held, reserved_a = connector.held, connector.ceiling_a(now_s)
+        if (session := held.session) is None:
+            self._cuts.pop(connector, None)
+            return Draw(connector.index, 0.0, None, reserved_a=reserved_a)
+        sent_a = [sent.limit_a for sent in held.sent_limits if sent.until_s > now_s]
+        pilot_a, can_cut = (
+            max([connector.pilot_a(now_s), connector.seen_a, *sent_a]),
+            connector.obeys,
+        )
+        if connector.station.has("ignores_limits") or self._live.config.service.shadow:
+            pilot_a, can_cut = connector.charger.pilots.max_a, False
+        if cut := self._cuts.get(connector):
+            if cut.is_over(now_s):
+                del self._cuts[connector]
+            elif cut.has_failed(now_s):
+                can_cut = False
+            else:
+                pilot_a = cut.limit_a
+        allowed = connector.charger.pilots.from_a(session.min_pilot_a or 0)
+        return Draw(
+            connector.index,
+            pilot_a,
+            allowed if can_cut and not connector.seen_a else None,
+            session.phases,
+            session.draw_a if is_fresh(connector, session, now_s) else None,
+            session.draw_pilot_a,
+            reserved_a,
+        )
