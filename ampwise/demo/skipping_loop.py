@@ -12,14 +12,17 @@ from typing import Any
 
 
 class SkippingLoop(asyncio.SelectorEventLoop):
-    """Both ends of each socket must be on this loop. Wait for anything else under `real_time`."""
+    """Both ends of each socket must be on this loop. Wait for anything else under `real_time`.
 
-    def __init__(self) -> None:
-        self._skipped_s, self._busy = 0.0, 0
+    Without `counts_work` only the waits count, so a slow machine changes nothing.
+    """
+
+    def __init__(self, counts_work: bool = True) -> None:
+        self._skipped_s, self._busy, self._counts_work = 0.0, 0, counts_work
         super().__init__(_Selector(self._skip))
 
     def time(self) -> float:
-        return time.monotonic() + self._skipped_s
+        return time.monotonic() * self._counts_work + self._skipped_s
 
     def clock(self, start_s: float) -> Callable[[], float]:
         """Unix seconds that run on from `start_s`."""
