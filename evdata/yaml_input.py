@@ -66,9 +66,9 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputE
         remedy = f"Stay within the limit of {MAX_DEPTH} levels."
     else:
         remedy = "Check the indentation, brackets and quotes, here and just above."
+    shown = re.sub(r"(password[\"']?\s*:?\s).*", r"\1...", lines[index].strip())
     return InputError(
-        f"{source}, line {index + 1}: {quote(lines[index].strip())} is not valid YAML "
-        f"({error.problem}). {remedy}"
+        f"{source}, line {index + 1}: {quote(shown)} is not valid YAML ({error.problem}). {remedy}"
     )
 
 

@@ -65,3 +65,9 @@ def test_refusals_name_the_file_and_cause(tmp_path, content, message):
     path.write_bytes(content)
     with pytest.raises(InputError, match=f"a.yaml.*{message}"):
         read_yaml(path)
+
+
+def test_a_broken_line_is_shown_without_its_password():
+    with pytest.raises(InputError, match="not valid YAML") as raised:
+        parse_yaml("mqtt: {username: me, password: hunter2, tls: [}", "site.yaml")
+    assert "username" in str(raised.value) and "hunter2" not in str(raised.value)

@@ -114,6 +114,16 @@ def test_a_fuse_is_blind_on_readings_in_kw_alone(fused):
     assert "site_a" in rig.answer["alerts"][0]["message"]
 
 
+def test_a_reversed_clamp_does_not_pass_for_ever_more_export(fused):
+    rig = fused(building_max_a=39)
+    rig.plug(*"ABCD")
+    for _ in range(10):
+        rig.http.post("/v1/meter", json={"site_a": [-30 - drawn_a(rig), *[5 + drawn_a(rig)] * 2]})
+        step(rig, seconds=5)
+    assert drawn_a(rig) == 24
+    assert "L1 exported" in rig.answer["alerts"][0]["message"]
+
+
 def test_a_reading_needs_a_current_for_each_line(fused):
     refused = fused().http.post("/v1/meter", json={"site_a": [1, 2]})
     assert (refused.status_code, refused.json()["detail"][0]["field"]) == (422, "site_a")

@@ -1,4 +1,4 @@
-"""The site's meter: which readings to believe, when it is blind, and the guard that they feed.
+"""The site's meter: what its readings say of the building, when it is blind, and its guard.
 
 It has a lock of its own, so that a reading never waits for the solver.
 """
@@ -12,7 +12,8 @@ from statistics import median
 
 import numpy as np
 
-from ampwise.service.site.readings import Meter, Reading, mean_loads_kw
+from ampwise.service.site.plausibility import Plausibility
+from ampwise.service.site.readings import Meter, Reading, drawn_before, mean_loads_kw
 from controller.cuts import Draw
 from controller.guard import Guard
 from controller.site import Site
@@ -24,10 +25,7 @@ from siteconfig.site_file import SiteFile
 
 _UNDECLARED_S = DAY_S  # a meter that the site file does not name is given up after this silence
 _MISSED_READINGS, _SOONEST_STALE_S, _LATEST_STALE_S = 3, 10, 60  # with a fuse
-_IMPOSSIBLE_FUSES = 5  # a fuse lasts only seconds at this many times its rating
 _NOISE_KW = 0.01
-_USUAL_FACTOR = 3
-_USUAL_KW = 250  # for a site that states nothing of its size
 
 
 class SiteMeter:
@@ -40,15 +38,10 @@ class SiteMeter:
         self._site, self._state, self._supply = site, state, config.site.supply
         self._section, self._is_declared = config.meter or MeterSection(), config.meter is not None
         self._guard, self._lock = Guard(site, state.highest_a), threading.RLock()
-        self._stated_kw = self._section.building_max_kw or min(
-            (cap.max_kw for cap in config.caps if cap.max_kw and cap.applies_to == "site"),
-            default=0,
-        )
-        self._installed_kw = sum(c.pilots.max_a * c.kw_per_amp() for c in site.chargers)
         self._gaps_s: deque[float] = deque(maxlen=5)
         self._lines_s = self._kw_s = self._solar_s = -math.inf  # when each was last read
         self._solar_kw, self._has_news = 0.0, False
-        self._refusal: str | None = None
+        self._checks = Plausibility(config, site, state)
         self.cause: str | None = None
         self.is_guarded = False
 
@@ -85,9 +78,9 @@ class SiteMeter:
                 reading, site_kw=sum(reading.site_a) * volts / 1000 if volts else None
             )
         with self._lock:
-            if not self._is_possible(reading):
+            if not self._checks.is_possible(reading):
                 return
-            is_believed = self._state.believes(reading, self._usual_kw())
+            is_believed = self._checks.believes(reading)
             latest_s = max(self._lines_s, self._kw_s)
             if reading.time_s >= latest_s or abs(reading.time_s - now_s) < abs(latest_s - now_s):
                 self._show_guard(reading, draws, caps, is_believed)
@@ -135,10 +128,10 @@ class SiteMeter:
         with self._lock:
             fresh, held_kw = state.take(now_s, self._section.stale_minutes * 60), None
             has_own = own != Reading(now_s)
-            if has_own and self._is_possible(own) and state.believes(own, self._usual_kw()):
+            if has_own and self._checks.is_possible(own) and self._checks.believes(own):
                 state.read_s, loads_kw = now_s, (own.building_kw, own.solar_kw)
             else:
-                draws, charging_kw = self._drawn(snapshot, visits, now_s - last_s)
+                draws, charging_kw = drawn_before(self._site, snapshot, visits, now_s - last_s)
                 if self._has_news:
                     self._guard.revise(draws)
                 loads_kw = mean_loads_kw(fresh, charging_kw)
@@ -165,14 +158,14 @@ class SiteMeter:
             read_s = self._lines_s
             if abs(now_s - self._kw_s) <= self.stale_s:
                 return self.cause or "The main fuse needs the lines' currents. Send `site_a` too."
-        elif read_s is None and not self._is_declared:
+        elif self._has_kw(now_s) or (read_s is None and not self._is_declared):
             return None
         elif read_s is not None:
             is_given_up = not self._is_declared and now_s - read_s > _UNDECLARED_S
             if is_given_up or now_s - read_s <= self._section.stale_minutes * 60:
                 return None
-        if self.cause or self._refusal:
-            return self.cause or self._refusal
+        if cause := self.cause or self._checks.refusal:
+            return cause
         if read_s is None or read_s == -math.inf:
             return "The site meter has sent no reading yet."
         if read_s > now_s:
@@ -201,22 +194,6 @@ class SiteMeter:
         is_fresh = abs(now_s - self._kw_s) <= self._section.stale_minutes * 60
         return is_fresh and not np.isnan(self._guard.building[-1])
 
-    def _usual_kw(self) -> float:
-        """A larger reading is doubted until it is repeated."""
-        known_kw = max(self._state.largest_kw, self._state.highest_kw, self._stated_kw)
-        if self._section.fuse_a:
-            return max(self._site.fuse_kw * 1.5, known_kw)
-        return max(_USUAL_FACTOR * known_kw + self._installed_kw, _USUAL_KW * (not self._stated_kw))
-
-    def _is_possible(self, reading: Reading) -> bool:
-        most_a = max(map(abs, reading.site_a or [0]))
-        fuses = max(
-            most_a / (self._section.fuse_a or math.inf), reading.size_kw / self._site.fuse_kw
-        )
-        refusal = f"The site meter reads {fuses:,.0f} times the main fuse. Check its units."
-        self._refusal = refusal if fuses > _IMPOSSIBLE_FUSES else None
-        return self._refusal is None
-
     def _show_guard(
         self, reading: Reading, draws: Sequence[Draw], caps: Sequence[SiteCap], is_believed: bool
     ) -> None:
@@ -231,34 +208,12 @@ class SiteMeter:
         site = np.array([*(site_a or [None] * lines), reading.site_kw], dtype=float)
         cap_kw = _lowest_cap_kw(caps, time_s, "site")
         self._guard.read(time_s, site, draws, cap_kw, other_kw, is_believed)
+        if site_a:
+            self._checks.check_clamps(time_s, site[:-1], self._guard.building[:-1])
         last_s = self._lines_s if self._section.fuse_a else self._kw_s
         if (site_a or not self._section.fuse_a) and 0 < time_s - last_s < math.inf:
             self._gaps_s.append(time_s - last_s)
         self._kw_s, self._lines_s = time_s, time_s if site_a else self._lines_s
-
-    def _drawn(
-        self, snapshot: Snapshot, visits: Mapping[str, Visit], elapsed_s: float
-    ) -> tuple[list[Draw], float]:
-        """What the cars drew before this step, and its sum in kW. Else their energy tells."""
-        draws, charging_kw, now_s = [], 0.0, snapshot.time.timestamp()
-
-        def mean_kw(session_id: str, energy_kwh: float) -> float:
-            if elapsed_s <= 0 or (visit := visits.get(session_id)) is None:
-                return 0.0
-            return visit.gain_kwh(energy_kwh, now_s) * 3600 / elapsed_s
-
-        for car in snapshot.cars:
-            index = self._site.index_of[car.station_id]
-            kw_per_amp, draw_a = self._site.chargers[index].kw_per_amp(car.phases), car.draw_a
-            if draw_a is None:
-                draw_a = mean_kw(car.session_id, car.energy_kwh) / kw_per_amp
-            pilot_a = car.pilot_a or draw_a
-            draws.append(Draw(index, pilot_a, None, car.phases, draw_a, pilot_a))
-            charging_kw += draw_a * kw_per_amp
-        present = {car.session_id for car in snapshot.cars}
-        ends_kwh = {e.session_id: e.energy_kwh for e in snapshot.departures}
-        charging_kw += sum(mean_kw(name, ends_kwh[name]) for name in ends_kwh.keys() - present)
-        return draws, charging_kw
 
 
 def _lowest_cap_kw(caps: Sequence[SiteCap], now_s: float, applies_to: str) -> float:
