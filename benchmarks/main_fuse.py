@@ -184,10 +184,11 @@ async def outage(folder: Path, fault: str) -> bool:
         command = [sys.executable, "-m", "ampwise", *map(str, command)]
         service = subprocess.Popen(command, stderr=subprocess.DEVNULL)
         try:
-            for charger in fuse.chargers[:6]:
-                charger.plug(VirtualCar(max_a=16, phases=3))
             while not all(charger.hardware.writes for charger in fuse.chargers):
                 await asyncio.sleep(0.2)
+            for charger in fuse.chargers[:6]:
+                charger.plug(VirtualCar(max_a=16, phases=3))
+            await until_in_use()
             await asyncio.sleep(20)
             building_a, reactions = highest_a, len(fuse.reactions_s)  # so that it has been seen
             await asyncio.sleep(10)
@@ -238,6 +239,7 @@ def main() -> None:
     parser.add_argument("--lag-s", type=float, default=2, help="until cars follow a limit")
     given = parser.parse_args()
     logging.disable(logging.WARNING)
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # a stopped server dumps its frames
     with tempfile.TemporaryDirectory() as folder:
         if given.what == "outages":
             holds = asyncio.run(outages(Path(folder)))
