@@ -14,7 +14,7 @@ from controller.arrays import Bools, Floats, Ints
 from controller.cuts import Draw
 from controller.site import MAX_PHASES, Site
 
-_FALL_S = 7  # a car has five seconds to follow a lower pilot (IEC 61851)
+_FALL_S = 6  # a car has five seconds to follow a lower pilot (IEC 61851)
 _RISE_S = 60  # and may take this long to start
 _CUT_FAILED_S = 4
 _CLEAR_GAP_A = 2.2  # healthy cars draw up to this much under their pilot

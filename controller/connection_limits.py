@@ -26,7 +26,7 @@ def check_lines(site: Site, building_a: Sequence[float] | None) -> None:
 
 
 class ConnectionLimits:
-    """Decide on `situation` and `site`, and then pass the decision through `applied`.
+    """Decide on `situation`, and then pass the decision through `applied`.
 
     With no reading, the building is at its stated maximum, or else takes the whole fuse.
     """
@@ -40,7 +40,7 @@ class ConnectionLimits:
             read_a = snapshot.held_load.lines_a
         elif read_a is None:
             read_a = connection.building_max_a or [np.inf] * lines
-        self.site = site.beside(read_a)
+        self._site = site
         draws = [Draw.of(visit, visit.car.pilot_a) for visit in situation.visits]
         room_a = imbalance_room_a(site, draws, self._building_a)
         wiring = replace(situation.wiring, maxima=site.beside(read_a, room_a).maxima)
@@ -51,12 +51,12 @@ class ConnectionLimits:
         pilots_a, reasons = dict(decision.pilots_a), dict(decision.reasons)
         for station, reason in self._held_back(decision).items():
             reasons[station] = reasons[station] if reasons[station] in _OWN_REASONS else reason
-        if len(self.site.imbalance_rows) and Reason.UNCONTROLLED not in reasons.values():
+        if len(self._site.imbalance_rows) and Reason.UNCONTROLLED not in reasons.values():
             visits = {v.car.station_id: v for v in sorted(self.situation.visits, key=by_urgency)}
             draws = [
                 Draw.of(v, pilots_a[s], reasons[s] != Reason.RESERVED) for s, v in visits.items()
             ]
-            balanced_a = cut_to_balance(self.site, draws, self._building_a).tolist()
+            balanced_a = cut_to_balance(self._site, draws, self._building_a).tolist()
             for station, pilot_a in zip(visits, balanced_a, strict=True):
                 if pilot_a < pilots_a[station]:
                     pilots_a[station], reasons[station] = pilot_a, Reason.IMBALANCE
@@ -71,8 +71,8 @@ class ConnectionLimits:
         loads = wiring.loads_at(np.array(pilots_a))[wiring.rows] + added
         breaks = (np.abs(loads) > wiring.maxima[wiring.rows] + TOLERANCE) & (added != 0)
         kinds = (
-            (self.site.imbalance_rows, Reason.IMBALANCE),
-            (self.site.fuse_rows, Reason.MAIN_FUSE),
+            (self._site.imbalance_rows, Reason.IMBALANCE),
+            (self._site.fuse_rows, Reason.MAIN_FUSE),
         )
         return {
             visits[car].car.station_id: reason

@@ -98,15 +98,15 @@ class Controller:
         """Raises InputError, and changes nothing, if the snapshot does not fit the site."""
         situation = self.observe(snapshot)
         if not (self.site.connection and situation.visits):
-            return self._with_reserves(situation, self.site)
+            return self._with_reserves(situation)
         limits = ConnectionLimits(self.site, situation)
-        return limits.applied(self._with_reserves(limits.situation, limits.site))
+        return limits.applied(self._with_reserves(limits.situation))
 
-    def _with_reserves(self, situation: Situation, site: Site) -> Decision:
+    def _with_reserves(self, situation: Situation) -> Decision:
         snapshot = situation.snapshot
         if not (situation.visits and (snapshot.reserved_a or snapshot.reserves)):
             return self._decide(situation)
-        steered, fixed = with_reserves(situation, site)
+        steered, fixed = with_reserves(situation, self.site)
         decision = self._decide(steered)
         return replace(
             decision,

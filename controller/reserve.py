@@ -23,7 +23,8 @@ def with_reserves(
 ) -> tuple[Situation, dict[str, tuple[float, Reason]]]:
     """The cars that can be steered, on what is left of each limit, and the pilots of the others.
 
-    Cars that are out of reach count as other load. `site` is what the building leaves.
+    Cars that are out of reach count as other load. The main fuse keeps room only for chargers that
+    are not steered: a guard watches it, and behind it all limits expire together.
     """
     snapshot, visits = situation.snapshot, {v.car.station_id: v for v in situation.visits}
     reserves = snapshot.reserves or {}
@@ -34,10 +35,11 @@ def with_reserves(
     left = situation.wiring.maxima - _reserved_loads(site, visits, reserved_a)
     wiring = replace(situation.wiring, maxima=np.maximum(left, 0))
     if reserves:
-        worst_case = _worst_case(site, visits, reserves, reserved_a)
+        worst_case = _worst_case(site.without_fuse, visits, reserves, reserved_a)
         # Where reserves overload a wire already, only pauses help. Elsewhere the worst case rules.
-        is_overloaded = np.isin(np.arange(len(site.limits)), worst_case.overloaded)
-        maxima = np.where(is_overloaded, wiring.maxima, situation.wiring.maxima)
+        is_plain = np.isin(np.arange(len(site.limits)), worst_case.overloaded)
+        is_plain[site.fuse_rows] = True
+        maxima = np.where(is_plain, wiring.maxima, situation.wiring.maxima)
         chargers = np.array([visit.charger_index for visit in situation.visits], dtype=np.intp)
         included_a, may_resume = worst_case.floors_a[chargers], True
         for row, (station, visit) in enumerate(visits.items()):

@@ -148,12 +148,17 @@ class Site:
         if self.connection is None:
             return self
         left = copy(self)
-        left.__dict__.pop("corners", None)
+        for cached in "corners", "without_fuse":
+            left.__dict__.pop(cached, None)
         left._whole, left.maxima = self._whole or self, self.maxima.copy()
         if fuse_a := self.connection.fuse_a:
             left.maxima[self.fuse_rows] = np.maximum(fuse_a - np.array(building_a), 0)
         left.maxima[self.imbalance_rows] = np.maximum(imbalance_room_a, 0)
         return left
+
+    @cached_property
+    def without_fuse(self) -> "Site":
+        return self.beside([-_UNBOUND_A] * len(self.fuse_rows))
 
     @cached_property
     def corners(self) -> Corners:

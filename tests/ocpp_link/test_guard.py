@@ -64,7 +64,7 @@ async def test_26_a_jump_on_one_line_is_cut_and_the_room_comes_back(tmp_path, la
         await asyncio.sleep(100)
         assert site.fuse.cars_a[0] == pytest.approx(21)
         site.building_a = USUAL_A
-        await asyncio.sleep(30)
+        await asyncio.sleep(25)
         assert site.fuse.cars_a[0] == pytest.approx(21)
         await asyncio.sleep(90)
         assert site.fuse.cars_a[0] == pytest.approx(53)
@@ -163,6 +163,28 @@ async def test_limits_end_within_three_minutes_of_the_service(tmp_path):
         assert site.fuse.cars_a[0] >= 12
     assert len(site.fuse.overloads) == 1
     assert site.fuse.longest_overload_s <= 180
+
+
+@pytest.mark.parametrize("later_s", [10, 60, 100])
+@skipping
+async def test_a_paused_car_resumes_no_sooner_than_the_others_come_down(tmp_path, later_s):
+    async with charging(tmp_path, {"building_max_a": USUAL_A[0]}, strategy="fcfs") as site:
+        site.building_a = (13, 4, 4)
+        site.fuse.chargers[4].plug(VirtualCar(max_a=16, phases=3, need_kwh=150))
+        await asyncio.sleep(400)
+        site.building_a = USUAL_A
+        await asyncio.sleep(50 + later_s)
+        site.fuse.chargers[0].unplug()  # so that some limits are newer than others
+        site.fuse.chargers[5].plug(VirtualCar(max_a=16, phases=3, need_kwh=150))
+        await asyncio.sleep(5)
+        own, count = [c.hardware for c in site.fuse.chargers[1:]], len(site.fuse.overloads)
+        assert [hardware.limit_a(1) for hardware in own] == [16, 16, 16, 0, 0]
+        for charger in site.fuse.chargers:
+            charger.connect = lambda _: asyncio.sleep(0)
+            await charger.disconnect()
+        await asyncio.sleep(400)
+        assert min(hardware.limit_a(1) for hardware in own) >= 6
+    assert len(site.fuse.overloads) == count
 
 
 @skipping

@@ -79,8 +79,8 @@ def test_pilots_come_back_slowly(fused):
     step(rig, (40, 5, 5)), step(rig, (40, 5, 5))
     totals_a = [step(rig, (5, 5, 5)) for _ in range(9)]
     assert totals_a == sorted(totals_a)
-    assert (totals_a[3], totals_a[-1]) == (23, 58)
-    assert 23 < totals_a[5] < 58
+    assert (totals_a[2], totals_a[-1]) == (23, 58)
+    assert 23 < totals_a[3] < 58
 
 
 @pytest.mark.parametrize(("interval_s", "stale_s"), [(1, 10), (10, 30), (50, 60)])

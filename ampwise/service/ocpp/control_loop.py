@@ -55,14 +55,15 @@ class ControlLoop:
         self.planned_s = live.state.timeline.site_s or self._clock()
         self.defaults_a = self._rounded(live.safe_pilots_a())
         self._blind_site = live.site.beside(live.meter.worst_a())
+        self._wires = live.site.without_fuse.corners
+        self._common_end_s = self.planned_s + live.config.limit_s
 
     def reserved(self) -> ReservedCurrents:
         """All that may be drawn from now on."""
         now_s, everyone = self._clock(), self.connectors
         floors_a, phases = [c.floor_a() for c in everyone], [c.phases for c in everyone]
         ceilings_a = [c.ceiling_a(now_s) for c in everyone]
-        site = self._live.site.beside(self._live.meter.lines_a(now_s))
-        return ReservedCurrents(site.corners, floors_a, ceilings_a, phases)
+        return ReservedCurrents(self._wires, floors_a, ceilings_a, phases)
 
     def overloaded(self) -> list[int]:
         """The limits of the wiring that could be broken now, or once all is on its default."""
@@ -73,7 +74,7 @@ class ControlLoop:
             floors_a.append(0.0 if is_delayed else c.floor_a())
             ceilings_a.append(max([c.seen_a, *sent_a]) if is_delayed else c.ceiling_a(now_s))
         phases = [c.phases for c in self.connectors]
-        now = ReservedCurrents(self._live.site.corners, floors_a, ceilings_a, phases)
+        now = ReservedCurrents(self._wires, floors_a, ceilings_a, phases)
         return now.overloaded or self._last_resort().overloaded
 
     def _last_resort(self) -> ReservedCurrents:
@@ -121,6 +122,9 @@ class ControlLoop:
         live, max_pause_s = self._live, self._settings.max_pause_minutes * 60
         now_s = self._clock()
         elapsed_s, self.planned_s = now_s - self.planned_s, now_s
+        left_s, limit_s = self._common_end_s - now_s, live.config.limit_s
+        if not (live.config.fuse_a and self._renew_s < left_s <= limit_s):
+            self._common_end_s = now_s + limit_s
         cars, steered = [], {}
         for connector in self.connectors:
             end_if_vacated(connector, now_s)
@@ -262,12 +266,13 @@ class ControlLoop:
     def _until_s(self) -> float:
         """No limit runs into a cap that the plan has not yet had to meet.
 
-        It counts from the plan, which left empty connectors no room for just so long.
+        It counts from the plan, which left empty connectors no room for just so long. Behind a
+        main fuse all end together, or a pause could end in a default while the others are high.
         """
         now_s = self.planned_s
         starts_s = [cap.start.timestamp() for cap in self._live.inputs.caps]
         ahead_s = [start_s for start_s in starts_s if start_s >= now_s + self._step_s]
-        return math.floor(min([now_s + self._live.config.limit_s, *ahead_s]))
+        return math.floor(min([self._common_end_s, *ahead_s]))
 
     def _rounded(self, safe_a: dict[str, float]) -> dict[str, float]:
         return {c.station_id: c.allowed_a(safe_a[c.station_id]) for c in self.connectors}

@@ -2,10 +2,13 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+
+import numpy as np
 
 from ampwise.service.ocpp.control_loop import ControlLoop
 from ampwise.service.ocpp.metering import is_fresh
@@ -18,6 +21,7 @@ logger = logging.getLogger(__name__)
 _TICK_S = 0.5
 _PATIENCE_S = 1.5  # after this long with no answer to a cut, the other cars make the room
 _RETRY_S = 30
+_RISE_S, _RISE_A = 10, 4  # so long after a plan, so much freed room is worth another
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +47,7 @@ class GuardLoop:
         self._live, self._control, self._wake = live, control, wake
         self._cuts: dict[Connector, _Cut] = {}  # those that have not been accepted
         self._basis: object = None  # what the plan took the meter to say
+        self._planned_s, self._planned_a = math.nan, np.zeros(0)
         live.read_draws, live.meter.is_guarded = self.draws, not live.config.service.shadow
 
     async def run(self) -> None:
@@ -71,6 +76,11 @@ class GuardLoop:
         worst_a = [round(amps) for amps in live.meter.worst_a()]
         if (basis := (live.meter.fault(now_s) is None, worst_a)) != self._basis:
             self._basis = basis
+            self._wake()
+        held_a = np.array(live.meter.lines_a(now_s))
+        if self._planned_s != self._control.planned_s:
+            self._planned_s, self._planned_a = self._control.planned_s, held_a
+        elif now_s - self._planned_s >= _RISE_S and (self._planned_a - held_a >= _RISE_A).any():
             self._wake()
         caps = live.inputs.caps_ahead(datetime.fromtimestamp(now_s, UTC))
         if live.config.service.shadow or not live.meter.calls_for_cuts(now_s, caps):
