@@ -39,8 +39,8 @@ class BuildingLoad:
         self._time_s = -math.inf
 
     @property
-    def is_blamed(self) -> Bools:
-        """Where a cut has not helped, so that `load` has all in it that is in doubt."""
+    def is_in_doubt(self) -> Bools:
+        """Where a cut has not helped yet, so that `load` is in doubt."""
         return self.over_for_s >= _CUT_FAILED_S
 
     def follow(self, time_s: float, draws: Sequence[Draw]) -> Floats:
@@ -68,8 +68,8 @@ class BuildingLoad:
         phases = self._phases if phases is None else phases
         return np.abs(amps @ self.per_amp[phases - 1, np.arange(len(amps))])
 
-    def split(self, time_s: float, site: Floats, limits: Floats, draws: Sequence[Draw]) -> None:
-        """Set `load` from the whole site's, after `follow`."""
+    def split(self, time_s: float, site: Floats, limits: Floats, draws: Sequence[Draw]) -> Floats:
+        """Set `load` from the whole site's, after `follow`. Returns how much deeper to cut."""
         recent = [amps for until_s, amps in self._earlier if time_s - until_s <= _FALL_S]
         highest_a = np.max([self._likely_a, *recent], axis=0)
         lowest_a = np.min([self._likely_a, *(amps for _, amps in self._earlier)], axis=0)
@@ -90,8 +90,8 @@ class BuildingLoad:
         charging = np.maximum(steady, charging - 2 * excess)
         # A cut that did not help may have gone to cars that were not drawing.
         sure = np.maximum(self.load_of(sure_a, sure_phases), charging - 2 * excess)
-        charging = np.where(self.is_blamed, np.minimum(charging, sure), charging)
         self.set(site - charging, charging)
+        return np.where(self.is_in_doubt, np.maximum(charging - sure, 0), 0.0)
 
     def note(self, time_s: float, site: Floats, limits: Floats) -> Floats:
         """Count a reading's time, and return its excess over the limits."""

@@ -72,7 +72,7 @@ class Guard:
             building.note(time_s, site, limits)
             self._latest = np.fmax(building.load, site - building.load_of())
             return
-        building.split(time_s, site, limits, draws)
+        deeper = building.split(time_s, site, limits, draws)
         if other_kw is not None:
             building.set(np.append(building.load[:-1], other_kw), site - building.load)
             site = np.append(site[:-1], np.nan)
@@ -80,6 +80,7 @@ class Guard:
         self._hold()
         if not np.isnan(site[:-1]).all():
             self._learn_highest(draws)
+        self._latest = self._latest + deeper
 
     def revise(self, draws: Sequence[Draw]) -> None:
         """Split the latest reading again, now that the draws at its time are known."""
@@ -115,7 +116,7 @@ class Guard:
 
     def _hold(self) -> None:
         self._latest = self._building.load
-        values = np.where(self._building.is_blamed, np.nan, self._latest)
+        values = np.where(self._building.is_in_doubt, np.nan, self._latest)
         for hold, value in zip(self._holds, values.tolist(), strict=True):
             if not math.isnan(value):
                 hold.add(self._time_s, value)

@@ -62,10 +62,11 @@ async def test_26_a_jump_on_one_line_is_cut_and_the_room_comes_back(tmp_path, la
         assert (site.fuse.cars_a[0], site.fuse.overloads) == (pytest.approx(53), [])
         site.building_a = HIGH_A
         await asyncio.sleep(100)
-        assert site.fuse.cars_a[0] == pytest.approx(21)
+        assert 15 < site.fuse.cars_a[0] < 21.1  # what is left may be less than a car's lowest pilot
+        assert site.live.meter.worst_a()[0] == pytest.approx(HIGH_A[0])
         site.building_a = USUAL_A
         await asyncio.sleep(25)
-        assert site.fuse.cars_a[0] == pytest.approx(21)
+        assert site.fuse.cars_a[0] < 21.1
         await asyncio.sleep(90)
         assert site.fuse.cars_a[0] == pytest.approx(53)
     assert len(site.fuse.reactions_s) == 1
