@@ -71,6 +71,9 @@ class Tracker:
                 known.car.stated_energy_kwh,
             ):
                 known.forecast = self._forecast(car)
+            if car.plugged_in_at != known.car.plugged_in_at:  # as when a clock's error is learned
+                known.arrival_s = car.plugged_in_at.timestamp()
+                known.forecast = self._forecast(car)
             known.car = car
             is_top = car.energy_kwh > known.top_energy_kwh
             if is_top and (car_kwh or known.is_possible(car.energy_kwh, now_s)):

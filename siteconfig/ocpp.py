@@ -36,6 +36,10 @@ class ChargerSection(Section):
     """It offers its full rating after a pause, until the limit is sent again. Detected."""
     delays_default: bool | None = None
     """Its default may begin with 0 A, so that an empty connector needs no reserve. Detected."""
+    skips_transactions: bool | None = None
+    """It may charge with no transaction, so only its maximum profile limits it. Detected."""
+    dc_efficiency: Annotated[float, Field(ge=0.5, le=1)] = 0.95
+    """Of a DC charger: the share of the power from the lines that its limits and meter count."""
 
 
 class OcppSection(Section):
@@ -45,6 +49,8 @@ class OcppSection(Section):
     """One `charger id:password` on each line."""
     id_tags: Ids | None = None
     """Who may charge. By default anyone."""
+    remote_start: bool = False
+    """Start each car that is plugged in and waits. Anyone can then charge, with no tag."""
     limit_minutes: Annotated[float, Field(ge=1, le=240)] = 15
     """How long a limit lasts before the default takes over; at least three steps."""
     max_pause_minutes: Annotated[float, Field(ge=0, le=100_000)] = 60

@@ -9,7 +9,10 @@ _SLICE_S = 15
 
 @dataclass
 class VirtualCar:
-    """It stops at `need_kwh`. With `tells_needs` it passes that and `departure_s` on (2.0.1)."""
+    """It stops at `need_kwh`. With `tells_needs` it passes that and `departure_s` on (2.0.1).
+
+    With `battery_volts` it charges on DC. Its amps and `phases` are still those of the lines.
+    """
 
     tag: str = "driver"
     need_kwh: float = 40.0
@@ -24,11 +27,16 @@ class VirtualCar:
     energy_kwh: float = 0.0
     paused_for_s: float = 0.0
     asleep: bool = False
+    battery_volts: float | None = None
+
+    @property
+    def soc(self) -> float:
+        return (self.charge_kwh + self.energy_kwh) / self.capacity_kwh
 
     def draw_a(self, pilot_a: float) -> float:
         if self.asleep or pilot_a < self.min_a or self.energy_kwh >= self.need_kwh:
             return 0.0
-        empty_share = 1 - (self.charge_kwh + self.energy_kwh) / self.capacity_kwh
+        empty_share = 1 - self.soc
         return max(0.0, min(pilot_a, self.max_a * min(1, empty_share / (1 - _TAPER_FROM))))
 
     def charge(self, pilot_a: float, volts: float, seconds: float) -> float:

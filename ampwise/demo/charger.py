@@ -51,6 +51,7 @@ class VirtualCharger:
         self._replies: dict[str, asyncio.Future[Any]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._has_booted, self._spoke_s = False, clock()
+        self.hardware.start_remotely, self.hardware.stop_remotely = self._start, self._stop
 
     @property
     def is_online(self) -> bool:
@@ -97,18 +98,40 @@ class VirtualCharger:
         self.hardware.on_change()
 
     def plug(self, car: VirtualCar, connector: int = 1) -> None:
-        socket, now_s = self.hardware.sockets[connector - 1], self.hardware.now_s
-        socket.transaction = transaction = Transaction(connector, car, now_s, socket.register_wh)
-        transaction.began_offline, transaction.sampled_s = not self.is_online, now_s
-        self.transactions.append(transaction)
-        self.queue.extend(self.messages.start(transaction))
-        self._report(connector)
+        self.hardware.sockets[connector - 1].waiting = car
+        if self.faults.waits_for_start:
+            self._report(connector)
+        else:
+            self._start(connector, car.tag)
 
     def unplug(self, connector: int = 1) -> None:
+        self._end(connector, None)
+
+    def _start(self, connector: int, tag: str) -> bool:
         own, socket = self.hardware, self.hardware.sockets[connector - 1]
-        if socket.transaction:
+        if socket.waiting is None:
+            return False
+        transaction = Transaction(connector, socket.waiting, own.now_s, socket.register_wh, tag=tag)
+        transaction.began_offline, transaction.sampled_s = not self.is_online, own.clock()
+        socket.transaction, socket.waiting = transaction, None
+        self.transactions.append(transaction)
+        if not self.faults.skips_transactions:
+            self.queue.extend(self.messages.start(transaction))
+        self._report(connector)
+        return True
+
+    def _stop(self, name: str) -> bool:
+        for socket in self.hardware.sockets:
+            if (running := socket.transaction) and running.name == name:
+                self._end(running.connector, running.car)
+                return True
+        return False
+
+    def _end(self, connector: int, staying: VirtualCar | None) -> None:
+        own, socket = self.hardware, self.hardware.sockets[connector - 1]
+        if socket.transaction and not self.faults.skips_transactions:
             self.queue.append(self.messages.stop(socket.transaction))
-        socket.transaction, socket.surging = None, False
+        socket.transaction, socket.surging, socket.waiting = None, False, staying
         if not self.faults.keeps_transaction_profiles:
             ended = "TxProfile", connector
             own.profiles = [p for p in own.profiles if (p.purpose, p.connector) != ended]
@@ -119,8 +142,8 @@ class VirtualCharger:
         own = self.hardware
         interval_s = self.faults.sample_s or float(own.settings.get(self.messages.interval_key, 60))
         for socket in own.sockets:
-            if (running := socket.transaction) and own.now_s - running.sampled_s >= interval_s:
-                running.sampled_s = own.now_s
+            if (running := socket.transaction) and own.clock() - running.sampled_s >= interval_s:
+                running.sampled_s = own.clock()
                 self.queue.append(self.messages.sample(running))
         if self.is_online and not self.queue and own.clock() - self._spoke_s >= 2 * _HEARTBEAT_S:
             self.queue.append(Message("Heartbeat", dict))

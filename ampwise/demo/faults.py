@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import tzinfo
 
 
 def _never(action: str) -> bool:
@@ -17,7 +18,7 @@ class Faults:
     rejected_purposes: tuple[str, ...] = ()  # 2
     only_stack_zero: bool = False  # 3
     rejected_kind: str | None = None  # 4
-    clock_behind_s: float = 0.0  # 5
+    clock_behind_s: float = 0.0  # 5 and 28: below 0 if it is ahead
     most_decimals: int = 1  # 6
     ignores_limits: bool = False  # 7
     surges_on_resume: bool = False  # 8
@@ -32,5 +33,14 @@ class Faults:
     kwh_as_wh: bool = False  # 21
     counts_per_session: bool = False  # 21
     sample_s: float | None = None  # 22: whatever it is asked for
+    reported_phases: tuple[str | None, ...] | None = None  # 27: None among them is unlabelled
+    sums_phases: bool = False  # 27: in a current that is unlabelled
+    reports_both_legs: bool = False  # 34
+    location: str | None = None  # 35
+    reports_own_use: bool = False  # 35: as a second set of readings, from its body
     skips_delay: bool = False  # 36: of a relative schedule it follows the last period alone
     fails_call: Callable[[str], bool] = _never  # 37: it answers with an error
+    skips_transactions: bool = False  # 38
+    waits_for_start: bool = False  # 39
+    lacked_measurands: tuple[str, ...] = ()  # 40
+    stamps_in: tzinfo | None = None  # 41: and leaves the zone out

@@ -2,16 +2,23 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 
 from ampwise.demo.car import VirtualCar
 from ampwise.demo.faults import Faults
-from ampwise.demo.profiles import Stored, stacked_a
+from ampwise.demo.profiles import DirectCurrent, Stored, stacked_a
+from ampwise.service.ocpp.messages import CURRENT, ENERGY, POWER, SOC, VOLTAGE, Payload, stamp
 from controller.site import Charger
+
+DC_EFFICIENCY = 0.95
+_OWN_USE = {POWER: 12.0, CURRENT: 0.05}
+
+Reading = tuple[str, float, str, str | None]  # measurand, value, unit and phase
 
 
 @dataclass(eq=False)
 class Transaction:
-    """Times are on the charger's own clock. In 1.6 `name` is None until the service gives one."""
+    """`began_s` is on the charger's own clock. In 1.6 `name` is None until it is given one."""
 
     connector: int
     car: VirtualCar
@@ -21,14 +28,18 @@ class Transaction:
     began_offline: bool = False
     sampled_s: float = 0.0
     events: int = 0
+    tag: str = ""
 
 
 @dataclass
 class Socket:
+    """A `waiting` car is plugged in, and has no transaction."""
+
     rating: Charger
     register_wh: float = 1_234_567.0
     transaction: Transaction | None = None
     surging: bool = False
+    waiting: VirtualCar | None = None
 
 
 @dataclass
@@ -42,10 +53,24 @@ class Hardware:
     writes: list[Stored] = field(default_factory=list)
     settings: dict[str, str] = field(default_factory=dict)
     on_change: Callable[[], None] = lambda: None
+    start_remotely: Callable[[int, str], bool] = lambda connector, tag: False
+    stop_remotely: Callable[[str], bool] = lambda name: False
 
     @property
     def now_s(self) -> float:
         return self.clock() - self.faults.clock_behind_s
+
+    def stamp(self, time_s: float | None = None) -> str:
+        time_s = self.now_s if time_s is None else time_s
+        if self.faults.stamps_in is None:
+            return stamp(time_s)
+        return f"{datetime.fromtimestamp(time_s, self.faults.stamps_in):%Y-%m-%dT%H:%M:%S}"
+
+    def change_setting(self, name: str, value: str) -> str:
+        if set(value.split(",")) & set(self.faults.lacked_measurands):
+            return "Rejected"
+        self.settings[name] = value
+        return "Accepted"
 
     def limit_a(self, connector: int) -> float:
         """What a car gets, or would get if it came now."""
@@ -53,7 +78,10 @@ class Hardware:
         if self.faults.ignores_limits or socket.surging:
             return socket.rating.pilots.max_a
         began_s = socket.transaction.began_s if socket.transaction else self.now_s
-        limit_a = stacked_a(self.profiles, connector, self.now_s, began_s, socket.rating.volts)
+        profiles, volts = self.profiles, socket.rating.volts
+        if self.faults.skips_transactions:
+            profiles = [profile for profile in profiles if profile.purpose == "MaxProfile"]
+        limit_a = stacked_a(profiles, connector, self.now_s, began_s, volts, _direct(socket))
         return min(limit_a, socket.rating.pilots.max_a)
 
     def draw_a(self, connector: int) -> float:
@@ -65,7 +93,8 @@ class Hardware:
         for connector, socket in enumerate(self.sockets, 1):
             if socket.transaction:
                 car, volts = socket.transaction.car, socket.rating.volts
-                socket.register_wh += 1000 * car.charge(self.limit_a(connector), volts, seconds)
+                taken_kwh = car.charge(self.limit_a(connector), volts, seconds)
+                socket.register_wh += 1000 * taken_kwh * (DC_EFFICIENCY if car.battery_volts else 1)
 
     def store(self, profile: Stored) -> bool:
         if not (profile.suits(self.faults) and profile.connector <= len(self.sockets)):
@@ -98,16 +127,51 @@ class Hardware:
         period = {"startPeriod": 0, "limit": round(limit)}
         return {"chargingRateUnit": unit, "chargingSchedulePeriod": [period]}
 
-    def readings(self, transaction: Transaction) -> list[tuple[str, float, str, str | None]]:
-        """(measurand, value, unit, phase)"""
-        socket, faults = self.sockets[transaction.connector - 1], self.faults
-        energy = socket.register_wh - transaction.start_wh * faults.counts_per_session
-        draw_a, used = self.draw_a(transaction.connector), transaction.car.phases
-        return [
-            ("Energy.Active.Import.Register", energy / 1000**faults.kwh_as_wh, "Wh", None),
-            ("Power.Active.Import", draw_a * socket.rating.volts * used, "W", None),
-            *(
-                ("Current.Import", draw_a * (n < used), "A", f"L{n + 1}")
-                for n in range(socket.rating.phases)
-            ),
+    def readings(self, transaction: Transaction, measurands_key: str) -> list[Payload]:
+        """Sampled values with the keys of 1.6, and numbers as numbers."""
+        faults = self.faults
+        usual = ENERGY if faults.lacked_measurands else f"{ENERGY},{POWER},{CURRENT}"
+        asked = set(self.settings.get(measurands_key, usual).split(","))
+        values = [
+            {"measurand": measurand, "value": value, "unit": unit}
+            | ({"phase": phase} if phase else {})
+            | ({"location": faults.location} if faults.location else {})
+            for measurand, value, unit, phase in self._measured(transaction)
+            if measurand in asked and measurand not in faults.lacked_measurands
         ]
+        return values + [
+            value | {"value": _OWN_USE.get(str(value["measurand"]), 0.0), "location": "Body"}
+            for value in values
+            if faults.reports_own_use
+        ]
+
+    def _measured(self, transaction: Transaction) -> list[Reading]:
+        socket, faults, car = self.sockets[transaction.connector - 1], self.faults, transaction.car
+        register_wh = socket.register_wh - transaction.start_wh * faults.counts_per_session
+        energy: Reading = ENERGY, register_wh / 1000**faults.kwh_as_wh, "Wh", None
+        draw_a = self.draw_a(transaction.connector)
+        if dc := _direct(socket):
+            return [
+                energy,
+                (POWER, draw_a * dc.watts_per_line_a, "W", None),
+                (CURRENT, draw_a * dc.watts_per_line_a / dc.battery_volts, "A", None),
+                (VOLTAGE, dc.battery_volts, "V", None),
+                (SOC, int(100 * car.soc), "Percent", None),
+            ]
+        lines = 2 if faults.reports_both_legs else socket.rating.phases
+        currents_a: dict[str | None, float] = {
+            f"L{n + 1}": draw_a * (n < car.phases or faults.reports_both_legs) for n in range(lines)
+        }
+        phases = faults.reported_phases or tuple(currents_a)
+        currents_a[None] = draw_a * (car.phases if faults.sums_phases else 1)
+        return [
+            energy,
+            (POWER, draw_a * socket.rating.volts * car.phases, "W", None),
+            *((CURRENT, currents_a[phase], "A", phase) for phase in phases),
+        ]
+
+
+def _direct(socket: Socket) -> DirectCurrent | None:
+    if not (socket.transaction and (volts := socket.transaction.car.battery_volts)):
+        return None
+    return DirectCurrent(volts, 1000 * socket.rating.kw_per_amp() * DC_EFFICIENCY)

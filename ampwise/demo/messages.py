@@ -17,6 +17,10 @@ class Message:
     on_reply: Callable[[Payload], None] = lambda reply: None
 
 
+def verdict(is_accepted: bool) -> Payload:
+    return {"status": "Accepted" if is_accepted else "Rejected"}
+
+
 class Messages(Protocol):
     version: str
     interval_key: str

@@ -9,6 +9,14 @@ from ampwise.service.ocpp.messages import Payload
 
 
 @dataclass(frozen=True)
+class DirectCurrent:
+    """A DC charger's limits are at the battery."""
+
+    battery_volts: float
+    watts_per_line_a: float
+
+
+@dataclass(frozen=True)
 class Stored:
     profile_id: int
     connector: int
@@ -47,26 +55,36 @@ class Stored:
         place, other_place = ((p.connector, p.purpose, p.stack_level) for p in (self, other))
         return self.profile_id == other.profile_id or place == other_place
 
-    def limit_a(self, now_s: float, began_s: float, volts: float) -> float | None:
-        """None while it is not active."""
+    def limit_a(
+        self, now_s: float, began_s: float, volts: float, dc: DirectCurrent | None = None
+    ) -> float | None:
+        """On each line. None while it is not active."""
         if self.kind == "Absolute":
             began_s = datetime.fromisoformat(self.schedule["startSchedule"]).timestamp()
         if not 0 <= now_s - began_s < self.schedule.get("duration", math.inf):
             return None
         periods = self.schedule["chargingSchedulePeriod"]
         period = [period for period in periods if period["startPeriod"] <= now_s - began_s][-1]
+        if dc is not None:
+            is_in_amps = self.schedule["chargingRateUnit"] == "A"
+            return period["limit"] * (dc.battery_volts if is_in_amps else 1) / dc.watts_per_line_a
         if self.schedule["chargingRateUnit"] == "A":
             return float(period["limit"])
         return math.floor(float(period["limit"]) / volts / period.get("numberPhases", 3) * 10) / 10
 
 
 def stacked_a(
-    profiles: list[Stored], connector: int, now_s: float, began_s: float, volts: float
+    profiles: list[Stored],
+    connector: int,
+    now_s: float,
+    began_s: float,
+    volts: float,
+    dc: DirectCurrent | None = None,
 ) -> float:
     """In each purpose the highest active level wins. The station's maximum caps the rest."""
     by_purpose = {}
     for profile in sorted(profiles, key=lambda p: (p.stack_level, p.connector)):
-        limit_a = profile.limit_a(now_s, began_s, volts)
+        limit_a = profile.limit_a(now_s, began_s, volts, dc)
         if profile.connector in (0, connector) and limit_a is not None:
             by_purpose[profile.purpose] = limit_a
     own_a = by_purpose.get("TxProfile", by_purpose.get("TxDefaultProfile", math.inf))

@@ -1,9 +1,9 @@
 """A virtual charger's side of OCPP 1.6J."""
 
 from ampwise.demo.hardware import Hardware, Transaction
-from ampwise.demo.messages import Message
+from ampwise.demo.messages import Message, verdict
 from ampwise.demo.profiles import Stored
-from ampwise.service.ocpp.messages import Payload, stamp
+from ampwise.service.ocpp.messages import Payload
 
 _UNIT_KEY = "ChargingScheduleAllowedChargingRateUnit"
 _BROKEN: list[Payload] = [{"value": 12, "measurand": "Volts"}, {"value": "n/a"}, {"value": "NaN"}]
@@ -21,16 +21,19 @@ class Messages16:
         return Message("BootNotification", lambda: said)
 
     def status(self, connector: int) -> Message:
-        status = "Charging" if self._own.sockets[connector - 1].transaction else "Available"
+        socket = self._own.sockets[connector - 1]
+        status = (
+            "Charging" if socket.transaction else "Preparing" if socket.waiting else "Available"
+        )
         said = {"connectorId": connector, "errorCode": "NoError", "status": status}
         return Message("StatusNotification", lambda: said)
 
     def start(self, transaction: Transaction) -> list[Message]:
         said = {
             "connectorId": transaction.connector,
-            "idTag": transaction.car.tag,
+            "idTag": transaction.tag,
             "meterStart": round(transaction.start_wh),
-            "timestamp": stamp(transaction.began_s),
+            "timestamp": self._own.stamp(transaction.began_s),
         }
 
         def take_id(reply: Payload) -> None:
@@ -39,21 +42,18 @@ class Messages16:
         return [Message("StartTransaction", lambda: said, take_id)]
 
     def sample(self, transaction: Transaction) -> Message:
-        values: list[Payload] = [
-            {"measurand": measurand, "value": f"{value:.3f}", "unit": unit}
-            | ({"phase": phase} if phase else {})
-            for measurand, value, unit, phase in self._own.readings(transaction)
-        ]
+        readings = self._own.readings(transaction, "MeterValuesSampledData")
+        values = [value | {"value": f"{value['value']:.3f}"} for value in readings]
         values += _BROKEN * self._own.faults.broken_samples
-        entry = {"timestamp": stamp(self._own.now_s), "sampledValue": values}
+        entry = {"timestamp": self._own.stamp(), "sampledValue": values}
         said = {"connectorId": transaction.connector, "meterValue": [entry]}
         return Message("MeterValues", lambda: said | self._id(transaction))
 
     def stop(self, transaction: Transaction) -> Message:
         said = {
-            "idTag": transaction.car.tag,
+            "idTag": transaction.tag,
             "meterStop": round(self._own.sockets[transaction.connector - 1].register_wh),
-            "timestamp": stamp(self._own.now_s),
+            "timestamp": self._own.stamp(),
         }
         return Message("StopTransaction", lambda: said | self._id(transaction))
 
@@ -64,7 +64,7 @@ class Messages16:
                 body = asked["csChargingProfiles"]
                 place = asked["connectorId"], body["chargingProfileId"]
                 stored = own.store(Stored.of(*place, body, body["chargingSchedule"]))
-                return {"status": "Accepted" if stored else "Rejected"}
+                return verdict(stored)
             case "ClearChargingProfile":
                 ids = [
                     p.profile_id for p in own.profiles if asked.get("id") in (None, p.profile_id)
@@ -72,7 +72,8 @@ class Messages16:
                 return {"status": own.clear(ids)}
             case "GetCompositeSchedule":
                 schedule = own.composite(asked["connectorId"], asked["chargingRateUnit"])
-                return {"status": "Accepted", "chargingSchedule": schedule}
+                said = {"status": "Accepted", "scheduleStart": own.stamp()}
+                return said | {"chargingSchedule": schedule}
             case "TriggerMessage":
                 return {"status": "NotImplemented"}
             case "GetConfiguration":
@@ -83,10 +84,15 @@ class Messages16:
                 ]
                 return {"configurationKey": keys}
             case "ChangeConfiguration":
-                own.settings[asked["key"]] = asked["value"]
-                return {"status": "Accepted"}
+                return {"status": own.change_setting(asked["key"], asked["value"])}
+            case "RemoteStartTransaction":
+                return verdict(own.start_remotely(asked["connectorId"], asked["idTag"]))
+            case "RemoteStopTransaction":
+                return verdict(own.stop_remotely(str(asked["transactionId"])))
         raise NotImplementedError(action)
 
     def _id(self, transaction: Transaction) -> Payload:
+        if self._own.faults.skips_transactions:
+            return {}
         has_none = transaction.began_offline and self._own.faults.stops_with_no_id
         return {"transactionId": -1 if has_none else int(transaction.name or -1)}

@@ -3,7 +3,7 @@
 import uuid
 
 from ampwise.demo.hardware import Hardware, Transaction
-from ampwise.demo.messages import Message
+from ampwise.demo.messages import Message, verdict
 from ampwise.demo.profiles import Stored
 from ampwise.service.ocpp.messages import Payload, stamp
 
@@ -33,14 +33,15 @@ class Messages201:
         )
 
     def status(self, connector: int) -> Message:
-        status = "Occupied" if self._own.sockets[connector - 1].transaction else "Available"
+        socket = self._own.sockets[connector - 1]
+        status = "Occupied" if socket.transaction or socket.waiting else "Available"
         said = {"evseId": connector, "connectorId": 1, "connectorStatus": status}
-        return Message("StatusNotification", lambda: said | {"timestamp": stamp(self._own.now_s)})
+        return Message("StatusNotification", lambda: said | {"timestamp": self._own.stamp()})
 
     def start(self, transaction: Transaction) -> list[Message]:
         transaction.name, car = str(uuid.uuid4()), transaction.car
         place = {"id": transaction.connector, "connectorId": 1}
-        token = {"idToken": car.tag, "type": "ISO14443"}
+        token = {"idToken": transaction.tag, "type": "ISO14443"}
         started = self._event("Started", transaction, {"evse": place, "idToken": token})
         if not (car.tells_needs and car.departure_s):
             return [started]
@@ -58,7 +59,11 @@ class Messages201:
         return [started, Message("NotifyEVChargingNeeds", lambda: said)]
 
     def sample(self, transaction: Transaction) -> Message:
-        return self._event("Updated", transaction, {})
+        event = self._event("Updated", transaction, {})
+        if not self._own.faults.skips_transactions:
+            return event
+        said = {"evseId": transaction.connector, "meterValue": event.payload()["meterValue"]}
+        return Message("MeterValues", lambda: said)
 
     def stop(self, transaction: Transaction) -> Message:
         return self._event("Ended", transaction, {})
@@ -69,7 +74,7 @@ class Messages201:
             case "SetChargingProfile":
                 body = asked["chargingProfile"]
                 profile = Stored.of(asked["evseId"], body["id"], body, body["chargingSchedule"][0])
-                return {"status": "Accepted" if own.store(profile) else "Rejected"}
+                return verdict(own.store(profile))
             case "ClearChargingProfile":
                 purpose = asked.get("chargingProfileCriteria", {}).get("chargingProfilePurpose", "")
                 ids = [
@@ -79,11 +84,15 @@ class Messages201:
                 ]
                 return {"status": own.clear(ids)}
             case "GetCompositeSchedule":
-                span = {"evseId": asked["evseId"], "duration": 1, "scheduleStart": stamp(own.now_s)}
+                span = {"evseId": asked["evseId"], "duration": 1, "scheduleStart": own.stamp()}
                 schedule = own.composite(asked["evseId"], asked["chargingRateUnit"]) | span
                 return {"status": "Accepted", "schedule": schedule}
             case "TriggerMessage":
                 return {"status": "NotImplemented"}
+            case "RequestStartTransaction":
+                return verdict(own.start_remotely(asked["evseId"], asked["idToken"]["idToken"]))
+            case "RequestStopTransaction":
+                return verdict(own.stop_remotely(asked["transactionId"]))
             case "GetVariables":
                 return {"getVariableResult": [self._get(item) for item in asked["getVariableData"]]}
             case "SetVariables":
@@ -98,17 +107,15 @@ class Messages201:
         return item | {"attributeStatus": "UnknownVariable"}
 
     def _set(self, item: Payload) -> Payload:
-        self._own.settings[item["variable"]["name"]] = item.pop("attributeValue")
-        return item | {"attributeStatus": "Accepted"}
+        status = self._own.change_setting(item["variable"]["name"], item.pop("attributeValue"))
+        return item | {"attributeStatus": status}
 
     def _event(self, kind: str, transaction: Transaction, more: Payload) -> Message:
-        (reason, context), now = _EVENTS[kind], stamp(self._own.now_s)
-        values: list[Payload] = [
-            {"measurand": measurand, "value": round(value, 3), "unitOfMeasure": {"unit": unit}}
-            | {"context": context}
-            | ({"phase": phase} if phase else {})
-            for measurand, value, unit, phase in self._own.readings(transaction)
-        ]
+        (reason, context), now = _EVENTS[kind], self._own.stamp()
+        values = self._own.readings(transaction, "TxUpdatedMeasurands")
+        for value in values:
+            value["unitOfMeasure"], value["context"] = {"unit": value.pop("unit")}, context
+            value["value"] = round(value["value"], 3)
         values += _BROKEN * self._own.faults.broken_samples
         said = more | {
             "eventType": kind,

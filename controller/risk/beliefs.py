@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from controller.arrays import Floats
+from controller.snapshot import Car
 from controller.visit import Visit
 from predictors.session.distribution import LEVELS
 
@@ -15,6 +16,8 @@ _OUTLASTING_CHANCE = 1e-3  # of staying beyond every quantile
 _OUTLASTING_MINUTES = 120  # and the mean time that such a car stays on
 _ROW_GAP = 1e7  # lays all cars' quantiles along one axis, for a single interpolation
 _STRICTLY_RISING = LEVELS * 1e-3
+_USUAL_TARGET_SOC = 0.8
+_SMALL_BATTERY_KWH, _LARGE_BATTERY_KWH = 40.0, 120.0
 
 
 def presence(visits: Sequence[Visit], now_s: float, ahead_minutes: Floats) -> Floats:
@@ -38,7 +41,16 @@ def energy_left_kwh(visits: Sequence[Visit], levels: Floats) -> Floats:
     for row, visit in enumerate(visits):
         if visit.draw_estimate.taper_left_kwh is not None:  # the meter knows better than the model
             left_kwh[row] = visit.draw_estimate.taper_left_kwh
+        elif (soc := visit.car.soc) is not None:
+            left_kwh[row] = left_kwh[row].clip(*_left_by_soc_kwh(visit.car, soc))
     return left_kwh
+
+
+def _left_by_soc_kwh(car: Car, soc: float) -> tuple[float, float]:
+    """At least up to the usual target, unless the driver has said, and at most up to full."""
+    least_kwh = (_USUAL_TARGET_SOC - soc) * (car.battery_kwh or _SMALL_BATTERY_KWH)
+    most_kwh = (1 - soc) * (car.battery_kwh or _LARGE_BATTERY_KWH)
+    return max(0.0, least_kwh) if car.stated_energy_kwh is None else 0.0, most_kwh
 
 
 def _level_of(values: Floats, quantiles: Floats) -> Floats:

@@ -4,16 +4,10 @@ import pytest
 
 from ampwise.demo.faults import Faults
 from ampwise.demo.profiles import Stored
-from tests.ocpp_link.yard import DEFAULT_A, VERSIONS, in_loop, open_yard
+from tests.ocpp_link.yard import DEFAULT_A, THREE_PHASE, VERSIONS, in_loop, open_yard
 from tests.service.rig import SITE
 
 both = pytest.mark.parametrize("version", VERSIONS)
-THREE_PHASE = {
-    "timezone": "Europe/Oslo",
-    "volts": 400,
-    "max_a": 64,
-    "chargers": [{"ids": ["A", "B", "C", "D"], "phases": 3}],
-}
 
 
 @both

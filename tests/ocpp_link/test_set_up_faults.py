@@ -4,7 +4,8 @@ import pytest
 
 from ampwise.demo.car import VirtualCar
 from ampwise.demo.faults import Faults
-from tests.ocpp_link.yard import VERSIONS, in_loop, open_yard, until
+from ampwise.service.ocpp.messages import CURRENT, ENERGY, POWER
+from tests.ocpp_link.yard import THREE_PHASE, VERSIONS, in_loop, open_yard, until
 from tests.service.rig import SITE
 
 both = pytest.mark.parametrize("version", VERSIONS)
@@ -57,3 +58,30 @@ async def test_37_a_charger_that_answers_nothing_is_reserved_and_recorded(tmp_pa
         yard["A"].unplug()
         await yard.connect("A")
         assert yard.logged() == [("A", "driver", pytest.approx(0.384, abs=0.002))]
+
+
+@both
+@in_loop
+async def test_40_the_draw_is_seen_in_whichever_measurands_a_charger_has(tmp_path, version):
+    lacked = {"A": (POWER,), "B": (POWER, CURRENT), "C": (ENERGY, POWER), "D": (CURRENT,)}
+    faults = {name: Faults(lacked_measurands=own) for name, own in lacked.items()}
+    async with open_yard(tmp_path, version, faults, site=THREE_PHASE) as yard:
+        await yard.plug(*"ABCD", phases=3, max_a=10)
+        await yard.run(4)
+        assert [yard.car(name).draw_a for name in "ABCD"] == pytest.approx([10] * 4, rel=0.02)
+        assert [yard.visit(name).kw_per_amp for name in "ABCD"] == pytest.approx([0.693] * 4, 0.01)
+        assert not yard.alerts()
+
+
+@in_loop
+async def test_40_a_car_on_one_phase_is_not_starved_where_only_power_is_known(tmp_path):
+    faults = {name: Faults(lacked_measurands=(CURRENT,)) for name in "AB"}
+    options = {"site": THREE_PHASE | {"max_a": 50}, "strategy": "fcfs"}
+    async with open_yard(tmp_path, "1.6", faults, **options) as yard:
+        await yard.plug("A", max_a=16)
+        await yard.run(5)
+        assert yard["A"].hardware.draw_a(1) == 16
+        await yard.plug("B")
+        await yard.run(5)
+        assert yard["B"].hardware.draw_a(1) >= 28
+        assert sum(yard.limits("AB")) <= 50  # they are on different lines, but that is not known

@@ -20,6 +20,12 @@ from tests.service.rig import SITE, START, write_site
 
 VERSIONS = ["1.6", "2.0.1"]
 DEFAULT_A = 8
+THREE_PHASE = {
+    "timezone": "Europe/Oslo",
+    "volts": 400,
+    "max_a": 64,
+    "chargers": [{"ids": ["A", "B", "C", "D"], "phases": 3}],
+}
 
 
 def in_loop(test):

@@ -1,11 +1,14 @@
 """The calls that a charger gets besides its profiles. No update waits for them."""
 
+import math
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
+from ampwise.service.ocpp import no_transaction, remote_control
 from ampwise.service.ocpp.configuration import configure
 from ampwise.service.ocpp.delays import QUIET_S, REJECTIONS_TO_GIVE_UP
 from ampwise.service.ocpp.messages import NoReplyError, Remote
+from ampwise.service.ocpp.schedules import is_default_inactive, is_limit_stale
 from ampwise.service.ocpp.station import Connector, Station
 from ampwise.service.site.live import LiveSite
 
@@ -24,9 +27,18 @@ class BackgroundCalls:
 
     def watch(self, station: Station) -> None:
         """Act on what time alone brings about. Called about once a second, connected or not."""
+        now_s = self._clock()
         for connector in station.connectors:
+            if no_transaction.open_if_due(connector, now_s):
+                self._wake()
+            if station.ready and is_default_inactive(connector, now_s):
+                connector.held.default_a = None
+                station.set_up_again()
+            if connector.obeys and not connector.resend and is_limit_stale(connector):
+                connector.resend = True
+                self._wake()
             is_searching = 0 < connector.rejections < REJECTIONS_TO_GIVE_UP
-            if is_searching and connector.obeys and connector.is_waiting(self._clock()):
+            if is_searching and connector.obeys and connector.is_waiting(now_s):
                 self._wake()  # its car has no current until some limit is accepted
 
     def due(self, station: Station) -> Job | None:
@@ -36,10 +48,18 @@ class BackgroundCalls:
             return None
         if not contact.configured:
             return self._configure
-        if station.ready and not self._is_shadow and _delayed(station):
+        if not station.ready or self._is_shadow:
+            return None
+        if self._settings.remote_start and any(
+            remote_control.is_start_due(connector, now_s) for connector in station.connectors
+        ):
+            return self._start
+        needs_status = self._settings.remote_start or _delayed(station)
+        is_unknown = any(not (c.plugs or c.held.session) for c in station.connectors)
+        if needs_status and is_unknown and not contact.asked_status:
+            return self._ask_for_status
+        if _delayed(station):
             is_quiet = now_s - max(station.heard_s, contact.probed_s) >= _PROBE_S
-            if not contact.asked_status and not all(c.plugs for c in station.connectors):
-                return self._ask_for_status
             if is_quiet or any(not c.delay_checked for c in _delayed(station) if c.is_vacant):
                 return self._probe
         return None
@@ -51,10 +71,16 @@ class BackgroundCalls:
 
     async def _configure(self, station: Station, remote: Remote) -> None:
         station.contact.configured = True
-        units, dialect = await configure(remote, self._settings), station.record.dialect
+        has_dc = any(connector.is_dc for connector in station.connectors)
+        units, dialect = await configure(remote, self._settings, has_dc), station.record.dialect
         is_news, station.said_units = units != station.said_units, units
         if is_news and units and dialect and dialect.unit not in units and not self._is_shadow:
             station.set_up_again()  # it may have accepted a unit that it cannot follow
+
+    async def _start(self, station: Station, remote: Remote) -> None:
+        for connector in station.connectors:
+            if remote_control.is_start_due(connector, self._clock()):
+                await remote_control.start(connector, remote, self._clock())
 
     async def _ask_for_status(self, station: Station, remote: Remote) -> None:
         station.contact.asked_status = True
@@ -80,14 +106,15 @@ class BackgroundCalls:
     async def _check_delay(self, connector: Connector, remote: Remote) -> None:
         station, dialect = connector.station, connector.station.record.dialect
         try:
-            offered = await remote.offered(connector.number, dialect.unit if dialect else "A")
+            offer = await remote.offered(connector.number, dialect.unit if dialect else "A")
         except NoReplyError:
             station.contact.silent_probes += 1
             return
         station.contact.silent_probes = 0
-        station.hear(self._clock())
+        station.hear(now_s := self._clock())
+        station.clock.confirm(station.clock.read(offer.stamp, now_s), now_s)
         is_on_default = connector.held.default_delay_s and not connector.held.sent_limits
-        if offered and offered < float("inf") and is_on_default and connector.is_vacant:
+        if 0 < (offer.limit or 0) < math.inf and is_on_default and connector.is_vacant:
             station.record.quirks.add("skips_delay")
             station.unsaved = True
             if not station.delays_default:

@@ -6,6 +6,8 @@ from ampwise.service.ocpp.messages import (
     CURRENT,
     ENERGY,
     POWER,
+    SOC,
+    VOLTAGE,
     NoReplyError,
     Remote,
     Setting,
@@ -15,15 +17,17 @@ from siteconfig.ocpp import OcppSection, Unit
 
 # The most useful first.
 _MEASURANDS = ENERGY, CURRENT, POWER
+_DC_MEASURANDS = ENERGY, POWER, SOC, VOLTAGE, CURRENT
 
 
-async def configure(remote: Remote, settings: OcppSection) -> list[Unit]:
+async def configure(remote: Remote, settings: OcppSection, has_dc: bool) -> list[Unit]:
     """Returns the units of limits that it says it takes."""
     known: dict[Setting, str] = {}
     with suppress(NoReplyError):
         known = await remote.read_settings()
     with suppress(NoReplyError):
-        await _ask_for_measurands(remote, _MEASURANDS, known.get("measurands", ""))
+        wanted = _DC_MEASURANDS if has_dc else _MEASURANDS
+        await _ask_for_measurands(remote, wanted, known.get("measurands", ""))
     intervals_s: dict[Setting, int] = {
         "meter_interval": settings.meter_seconds,
         "heartbeat_interval": settings.heartbeat_seconds,

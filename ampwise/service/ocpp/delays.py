@@ -29,6 +29,8 @@ def wanted_delay_s(
         not (default_a and station.delays_default)
         or (dialect or station.record.dialect or Dialect()).purpose != "transaction"
         or station.has("surges_on_resume")
+        or station.has("skips_transactions")
+        or connector.clock_has_jumped
         or connector.rejections >= REJECTIONS_TO_GIVE_UP
     )
     if is_unfit:

@@ -6,16 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ampwise.service.ocpp.delays import wanted_delay_s
-from ampwise.service.ocpp.messages import NoReplyError, Profile, Remote
+from ampwise.service.ocpp.messages import NoReplyError, Remote
 from ampwise.service.ocpp.quirks import dialects, note_limit
 from ampwise.service.ocpp.records import Dialect, SentLimit
+from ampwise.service.ocpp.schedules import basis, default_profile, in_unit, limit_id, limit_profile
 from ampwise.service.ocpp.station import Connector, Station
-from siteconfig.ocpp import Unit
 
 # A transaction that has just ended gets its profile rejected too, so one rejection proves nothing.
 _REJECTIONS_TO_SEARCH = {False: 1, True: 3}  # by whether the dialect has worked before
-# Fixed ids, so that each profile replaces the last and none pile up.
-_DEFAULT_IDS, _LIMIT_IDS = 100, 200
 
 
 class ProfileSender:
@@ -44,7 +42,7 @@ class ProfileSender:
             limit_a = min(defaults_a[connector.station_id], connector.last_resort_a())
             if connector.held.default_a is not None:
                 limit_a = min(limit_a, connector.held.default_a)
-            shapes = dialects(station, station.said_units)
+            shapes = dialects(station, is_set_up=True)
             if not await self._default(connector, remote, limit_a, shapes):
                 return False
             connector.resend = bool(connector.held.sent_limits)
@@ -54,6 +52,7 @@ class ProfileSender:
     def note_limit(self, connector: Connector, limit_a: float, until_s: float) -> None:
         """Count a limit as in force before it is sent: the reply may never come."""
         dialect, now_s = connector.station.record.dialect or Dialect(), self._clock()
+        dialect = replace(dialect, relative=connector.counts_from_start)
         self._note(connector, _sent_limit(connector, dialect, limit_a, until_s, now_s))
 
     def wanted_delay_s(self, connector: Connector, default_a: float) -> int:
@@ -62,7 +61,7 @@ class ProfileSender:
     async def default(self, connector: Connector, limit_a: float, may_rise: bool = False) -> bool:
         """Its delay is cut only with `may_rise`, which says that there is room for it now."""
         station = connector.station
-        shapes = dialects(station, [])[:1]
+        shapes = dialects(station)[:1]
         if may_rise:
             wanted_s = self.wanted_delay_s(connector, limit_a)
             connector.held.default_delay_s = min(connector.held.default_delay_s, wanted_s)
@@ -73,24 +72,31 @@ class ProfileSender:
     async def limit(self, connector: Connector, limit_a: float, until_s: float) -> bool:
         station, held = connector.station, connector.held
         record, remote, session = station.record, _remote(station), held.session
-        shapes = dialects(station, [])
+        shapes = dialects(station)
         if connector.rejections < _REJECTIONS_TO_SEARCH[record.proven]:
             shapes = shapes[:1]
-        for dialect in shapes:
+        # A wrong clock may be put right, so it does not change the dialect.
+        usual, is_clock_free = shapes[0], connector.counts_from_start and not shapes[0].relative
+        if is_clock_free:
+            shapes = [replace(usual, relative=True), *shapes]
+        for tried, dialect in enumerate(shapes):
             if session is None or held.session is not session:
                 return False
             now_s = self._clock()
             sent = _sent_limit(connector, dialect, limit_a, until_s, now_s)
             self._note(connector, sent)
-            if dialect != record.dialect and not await self._store():
+            if (tried or usual != record.dialect) and not await self._store():
                 return False
-            profile = _limit_profile(connector, dialect, sent, held.default_a or 0, now_s)
+            profile = limit_profile(connector, dialect, sent, held.default_a or 0, now_s)
+            rests_on = basis(connector)
             if not await remote.set_profile(profile):
                 continue
-            record.dialect, record.proven, connector.rejections = dialect, True, 0
+            record.dialect = dialect if tried else usual
+            record.proven, connector.rejections, connector.limit_basis = True, 0, rests_on
+            station.contact.rejected_relative |= is_clock_free and tried > 0
             held.sent_limits = [o for o in held.sent_limits if o.purpose != sent.purpose] + [sent]
             if dialect.purpose != "transaction":  # it has taken the default's place
-                held.default_delay_s = 0
+                held.default_delay_s, connector.default_start_s = 0, profile.start_s
             if held.session is session:
                 if connector.resend or limit_a != connector.pilot_a(now_s):
                     connector.changed_s = self._clock()
@@ -105,7 +111,7 @@ class ProfileSender:
         station, held = connector.station, connector.held
         if any(sent.purpose != "transaction" for sent in held.sent_limits):
             return await self.default(connector, held.default_a or 0.0)
-        if await _remote(station).clear_profile(_limit_id(connector)):
+        if await _remote(station).clear_profile(limit_id(connector)):
             held.sent_limits = []
         connector.resend = False  # if it refused, the limit stays reserved until it runs out
         return not held.sent_limits
@@ -125,11 +131,13 @@ class ProfileSender:
                 wanted_s = wanted_delay_s(connector, limit_a, self.delay_s, dialect)
                 delay_s = max(held.default_delay_s, wanted_s)
             for tried_s in dict.fromkeys([delay_s, 0]):
-                profile = _default_profile(connector, dialect, limit_a, self._clock(), tried_s)
+                profile = default_profile(connector, dialect, limit_a, self._clock(), tried_s)
                 if await remote.set_profile(profile):
                     if tried_s != delay_s:
                         record.quirks.add("skips_delay")
                         connector.station.contact.rejected_delay = True
+                    is_dated = not profile.dialect.relative
+                    connector.default_start_s = profile.start_s if is_dated else -math.inf
                     self._note_default(connector, dialect, limit_a, tried_s)
                     return True
         return False
@@ -142,8 +150,9 @@ class ProfileSender:
         if delay_s != held.default_delay_s:
             connector.delay_checked = connector.released = False
         held.default_a, held.default_delay_s, held.unconfirmed_default_a = limit_a, delay_s, 0.0
-        if dialect.purpose != "transaction":  # it has taken the limit's place
-            held.sent_limits = [o for o in held.sent_limits if o.purpose != dialect.purpose]
+        # It has taken the place of any limit that is no transaction profile.
+        held.sent_limits = [sent for sent in held.sent_limits if sent.purpose == "transaction"]
+        if dialect.purpose != "transaction" or held.confirmed not in held.sent_limits:
             held.confirmed = None
         if connector.pilot_a(now_s) != before_a or connector.station.rebooted:
             connector.changed_s = now_s
@@ -153,8 +162,8 @@ class ProfileSender:
         if dialect is None or connector.held.default_a is None:
             return False
         most_a = max([connector.held.default_a, *(o.limit_a for o in connector.held.sent_limits)])
-        offered = await remote.offered(connector.number, dialect.unit)
-        return offered is not None and offered > _in_unit(connector, dialect.unit, most_a + 1)
+        offered = (await remote.offered(connector.number, dialect.unit)).limit
+        return offered is not None and offered > in_unit(connector, dialect.unit, most_a + 1)
 
 
 def _remote(station: Station) -> Remote:
@@ -163,54 +172,8 @@ def _remote(station: Station) -> Remote:
     return station.remote
 
 
-def _limit_id(connector: Connector) -> int:
-    return _LIMIT_IDS + connector.number
-
-
-def _default_profile(
-    connector: Connector, dialect: Dialect, limit_a: float, now_s: float, delay_s: int = 0
-) -> Profile:
-    if dialect.purpose == "transaction":
-        dialect = replace(dialect, purpose="default", relative=dialect.relative or delay_s > 0)
-    last = delay_s, _in_unit(connector, dialect.unit, limit_a)
-    return Profile(
-        _DEFAULT_IDS + connector.number,
-        0 if dialect.purpose == "station" else connector.number,
-        dialect,
-        math.floor(now_s) - connector.station.settings.backdate_seconds,
-        ((0, 0), last) if delay_s else (last,),
-        connector.charger.phases,
-    )
-
-
-def _limit_profile(
-    connector: Connector, dialect: Dialect, sent: SentLimit, default_a: float, now_s: float
-) -> Profile:
-    """A transaction profile runs out. Any other takes the default's place, so it ends in it."""
-    profile = _default_profile(connector, dialect, sent.limit_a, now_s)
-    session = connector.held.session
-    start_s = session.started_s if dialect.relative and session else profile.start_s
-    length_s = math.floor(sent.until_s - start_s)
-    if dialect.purpose != "transaction":
-        then = length_s, _in_unit(connector, dialect.unit, default_a)
-        return replace(profile, periods=(*profile.periods, then))
-    return replace(
-        profile,
-        profile_id=_limit_id(connector),
-        dialect=dialect,
-        duration_s=length_s,
-        transaction_id=session.transaction_id if session else None,
-    )
-
-
 def _sent_limit(
     connector: Connector, dialect: Dialect, limit_a: float, until_s: float, now_s: float
 ) -> SentLimit:
     late_s = connector.late_s(now_s, dialect.relative)
     return SentLimit(limit_a, until_s, until_s + late_s, dialect.purpose)
-
-
-def _in_unit(connector: Connector, unit: Unit, limit_a: float) -> float:
-    if unit == "W":  # rounded down, 6 A would come back as 5.99 A, which is a pause
-        return math.ceil(round(limit_a * connector.charger.kw_per_amp() * 1000, 6))
-    return int(limit_a) if limit_a == int(limit_a) else round(limit_a, 1)

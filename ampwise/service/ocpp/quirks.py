@@ -8,16 +8,20 @@ from ampwise.service.ocpp.station import Connector, Station
 from controller.draw_estimate import IDLE_A
 from siteconfig.ocpp import Purpose, Unit
 
-QUIRKS = ("ignores_limits", "forgets_profiles", "surges_on_resume")
+QUIRKS = ("ignores_limits", "forgets_profiles", "surges_on_resume", "skips_transactions")
 _METER_ERROR_A, _METER_ERROR_SHARE = 1.0, 0.05
 _FUSSY_MINIMUM_A = 8.0
 _WAKING_S = 900
 _SIP_KWH = 0.01
 
 
-def dialects(station: Station, said_units: list[Unit]) -> list[Dialect]:
-    """All that the site file leaves open, nearest first to the one that last worked."""
-    settings = station.settings
+def dialects(station: Station, is_set_up: bool = False) -> list[Dialect]:
+    """All that the site file leaves open, nearest first to the one that last worked.
+
+    A set-up tries first what the charger is now known to need.
+    """
+    settings, said_units = station.settings, station.preferred_units if is_set_up else []
+    needs_maximum = is_set_up and station.has("skips_transactions")
     units: list[Unit] = [settings.unit] if settings.unit else [*said_units, "A", "W"]
     purposes: list[Purpose] = ["transaction", "default", "station"]
     if settings.purpose or len(station.connectors) > 1:
@@ -32,9 +36,13 @@ def dialects(station: Station, said_units: list[Unit]) -> list[Dialect]:
     ]
     known = astuple(station.record.dialect or shapes[0])
 
-    def misfit(dialect: Dialect) -> tuple[bool, int]:
+    def misfit(dialect: Dialect) -> tuple[bool, bool, int]:
         changes = sum(a != b for a, b in zip(astuple(dialect), known, strict=True))
-        return dialect.unit not in said_units, changes
+        return (
+            needs_maximum and dialect.purpose != "station",
+            dialect.unit not in said_units,
+            changes,
+        )
 
     return sorted(shapes, key=misfit)
 
@@ -68,9 +76,10 @@ def judge_charger(connector: Connector, session: Session, draw_a: float, time_s:
     return True
 
 
-def judge_car(connector: Connector, session: Session, draw_a: float, time_s: float) -> None:
+def judge_car(
+    connector: Connector, session: Session, draw_a: float, pilot_a: float, time_s: float
+) -> None:
     """A car that draws nothing is not called full while there is another explanation."""
-    pilot_a = connector.pilot_a(time_s)
     session.draw_a, session.draw_pilot_a = draw_a, pilot_a
     if pilot_a <= 0:
         return
@@ -81,7 +90,11 @@ def judge_car(connector: Connector, session: Session, draw_a: float, time_s: flo
     if session.energy_kwh > session.resumed_kwh + _SIP_KWH:  # it filled up between two readings
         session.resumed_s = None
     is_untried = pilot_a < (session.lowest_working_a or _FUSSY_MINIMUM_A)
-    if is_untried and pilot_a < _FUSSY_MINIMUM_A <= connector.charger.pilots.max_a:
+    if (
+        is_untried
+        and not connector.is_dc
+        and pilot_a < _FUSSY_MINIMUM_A <= connector.charger.pilots.max_a
+    ):
         session.min_pilot_a, session.draw_a = max(_FUSSY_MINIMUM_A, session.min_pilot_a or 0), None
     elif session.resumed_s is not None and session.was_drawing:
         session.sleepy = True

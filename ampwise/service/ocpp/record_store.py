@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from zoneinfo import ZoneInfo
 
 from ampwise.service.errors import StorageError
 from ampwise.service.ocpp.records import ChargerRecord, Session
@@ -16,8 +17,10 @@ _LOGGED_PER_CONNECTOR = 4
 class RecordStore:
     def __init__(self, live: LiveSite) -> None:
         self._live = live
+        dc_ids = {name for name, feed in live.config.site.feeds().items() if feed.is_dc}
+        zone = ZoneInfo(live.config.site.timezone)
         self.stations = {
-            name: Station(name, section, self._load(name), live.site)
+            name: Station(name, section, self._load(name), live.site, zone, dc_ids)
             for name, section in live.config.ocpp.all_chargers(live.site.index_of).items()
         }
         self._turn = asyncio.Lock()

@@ -60,6 +60,19 @@ class Session:
     resumed_kwh: Annotated[float, key("resumed_kwh")] = 0.0
     was_drawing: Annotated[bool, key("was_drawing")] = False
     sleepy: Annotated[bool, key("sleepy")] = False
+    likely_phases: Annotated[int | None, key("likely_phases")] = None  # from power alone
+    seen_s: Annotated[float | None, key("seen_s")] = None  # when we heard of its start
+    stamped_s: Annotated[float | None, key("stamped_s")] = None  # its start on the charger's clock
+    clock_offset_s: Annotated[float | None, key("clock_offset_s")] = None  # then, once it is known
+    is_implied: Annotated[bool, key("implied")] = False  # it charges with no transaction
+    is_first_implied: Annotated[bool, key("first_implied")] = False  # on this charger
+    late_id: Annotated[str | None, key("late_id")] = None  # of a transaction that came after all
+    started_remotely: Annotated[bool, key("started_remotely")] = False
+    soc: Annotated[float | None, key("soc")] = None
+    first_soc: Annotated[float | None, key("first_soc")] = None
+    first_soc_kwh: Annotated[float, key("first_soc_kwh")] = 0.0
+    battery_kwh: Annotated[float | None, key("battery_kwh")] = None  # as the car states it
+    battery_volts: Annotated[float | None, key("battery_volts")] = None
 
 
 @dataclass(slots=True)
@@ -73,6 +86,7 @@ class ConnectorRecord:
     session: Annotated[Session | None, key("session")] = None
     default_delay_s: Annotated[int, key("default_delay_s")] = 0  # at 0 A, from each car's start
     empty_s: Annotated[float, key("empty_s")] = 0.0  # when it was last known to have no car
+    was_started: Annotated[bool, key("was_started")] = False  # since the car was plugged in
 
     def unexpired(self, time_s: float) -> list[SentLimit]:
         """The limits that may still be in force, whatever the charger's clock says."""
@@ -94,3 +108,5 @@ class ChargerRecord:
     )
     unlogged: Annotated[list[Session], key("unbooked")] = field(default_factory=list)
     logged: Annotated[list[Session], key("booked")] = field(default_factory=list)
+    clock_offset_s: Annotated[float | None, key("clock_offset_s")] = None  # its time less ours
+    stamps_are_local: Annotated[bool | None, key("stamps_are_local")] = None  # those with no zone

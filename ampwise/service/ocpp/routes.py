@@ -1,4 +1,4 @@
-"""`/ocpp/<charger id>`, and what an operator can see and reset of the chargers."""
+"""`/ocpp/<charger id>`, and what an operator can see, reset and stop of the chargers."""
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Coroutine, Mapping
@@ -8,7 +8,8 @@ from typing import Any
 
 from fastapi import APIRouter, FastAPI, Response, WebSocket, WebSocketDisconnect
 
-from ampwise.service.errors import NotFoundError, StorageError
+from ampwise.service.errors import ConflictError, NotFoundError, StorageError
+from ampwise.service.ocpp import no_transaction, remote_control
 from ampwise.service.ocpp.access import refusal
 from ampwise.service.ocpp.central_system import CentralSystem
 from ampwise.service.ocpp.handler import ChargerHandler
@@ -83,12 +84,20 @@ def ocpp_router(
         """Trust a repaired charger again: forget what was detected, and set it up anew."""
         if (station := central.stations.get(charger_id)) is None:
             raise NotFoundError("charger_id", f"there is no charger {quote(charger_id)}.")
+        no_transaction.forget(station)
         station.record.quirks, station.record.proven = set(), False
         station.set_up_again()
         for connector in station.connectors:
             connector.overdraws = 0
         if not await central.records.store():
             raise StorageError("the database cannot be written")
+
+    @router.post("/v1/sessions/{session_id:path}/stop", status_code=204)
+    async def stop_session(session_id: str) -> None:
+        """Have the charger end the transaction. The car must be plugged in anew to charge."""
+        if central.live.config.service.shadow:
+            raise ConflictError("session_id", "shadow mode stops nothing. Stop it at the charger.")
+        await remote_control.stop(central.stations.values(), session_id, central.records.store)
 
     return router
 

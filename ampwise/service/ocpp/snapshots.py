@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 
-from ampwise.service.ocpp.metering import is_fresh, is_overdue
+from ampwise.service.ocpp.metering import battery_kwh, is_fresh, is_overdue
 from ampwise.service.ocpp.quirks import note_limit
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.station import Connector, Station
@@ -32,6 +32,9 @@ def car_of(connector: Connector, now_s: float, elapsed_s: float, max_pause_s: fl
     pilot_a, fresh = connector.pilot_a(now_s), is_fresh(connector, session, now_s)
     note_limit(session, pilot_a, now_s)  # a default or an expiry may have changed it
     draw_a = session.draw_a if fresh else None
+    phases = session.phases or session.likely_phases
+    if draw_a is not None and session.likely_phases:  # the same power, on fewer lines
+        draw_a *= connector.charger.phases / session.likely_phases
     if fresh:
         session.shown_kwh, session.shown_s = session.energy_kwh, session.sampled_s
     # With no estimate, the energy of an outage would arrive in one step, and pass for a peak.
@@ -47,10 +50,12 @@ def car_of(connector: Connector, now_s: float, elapsed_s: float, max_pause_s: fl
         session.shown_kwh,
         pilot_a if draw_a is None else session.draw_pilot_a,
         draw_a,
-        session.phases,
+        phases,
         session.driver_id,
         _time(session.stated_departure_s) if session.stated_departure_s else None,
         session.stated_energy_kwh,
+        soc=session.soc,
+        battery_kwh=battery_kwh(session),
         min_pilot_a=session.min_pilot_a,
         keep_awake=_must_stay_awake(connector, now_s, max_pause_s),
     )
@@ -72,7 +77,9 @@ def reserves(
     found, reserved_a = {}, {}
     for c in connectors:
         default_a = 0.0 if c.needs_no_reserve else max(c.floor_a(), defaults_a[c.station_id])
-        found[c.station_id] = Reserve(default_a, c.any_phases, c.would_surge(now_s), c.seen_a)
+        is_guessed = bool(c.held.session and c.held.session.likely_phases)  # which frees no line
+        any_phases = c.any_phases or is_guessed
+        found[c.station_id] = Reserve(default_a, any_phases, c.would_surge(now_s), c.seen_a)
         if c not in steered:
             # An empty connector's last limit is withdrawn before anything rises.
             is_clear = c.obeys and c.held.session is None and c.resend

@@ -1,9 +1,13 @@
 """A charger and its connectors, with the one question that matters: what may each one draw?"""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from datetime import tzinfo
 
+from ampwise.service.ocpp.clocks import ChargerClock
 from ampwise.service.ocpp.messages import Remote, Status
+from ampwise.service.ocpp.meter_state import MeterState
 from ampwise.service.ocpp.records import ChargerRecord, ConnectorRecord
 from controller.site import MAX_PHASES, Charger, Site
 from siteconfig.ocpp import ChargerSection, Unit
@@ -23,13 +27,20 @@ class Contact:
     probed_s: float = 0.0
     silent_probes: int = 0
     rejected_delay: bool = False
+    rejected_relative: bool = False
 
 
 class Station:
     """It is `ready` once its defaults are confirmed on this connection."""
 
     def __init__(
-        self, name: str, settings: ChargerSection, record: ChargerRecord, site: Site
+        self,
+        name: str,
+        settings: ChargerSection,
+        record: ChargerRecord,
+        site: Site,
+        zone: tzinfo,
+        dc_ids: Collection[str],
     ) -> None:
         self.name, self.settings, self.record = name, settings, record
         if list(record.connectors) != settings.connectors:  # its profiles are for other wiring
@@ -40,18 +51,22 @@ class Station:
             }
             record.cleared = False
         self.connectors = [
-            Connector(self, number, site.index_of[s], site.chargers[site.index_of[s]], held)
+            Connector(
+                self, number, site.index_of[s], site.chargers[site.index_of[s]], held, s in dc_ids
+            )
             for number, (s, held) in enumerate(record.connectors.items(), 1)
         ]
         self.remote: Remote | None = None
         self.ready = self.rebooted = self.refuses = self.unsaved = False
-        self.heard_s = self.retry_s = 0.0
+        self.heard_s = self.retry_s = self.authorized_s = 0.0
+        self.clock = ChargerClock(record, zone, settings.backdate_seconds)
         self.contact = Contact()
         self.said_units: list[Unit] = []
 
     def begin_contact(self, now_s: float) -> None:
         """Assume nothing of a charger that has just connected or booted."""
         self.ready, self.contact, self.heard_s = False, Contact(now_s), now_s
+        self.clock.reconnect()
         for connector in self.connectors:
             connector.plugs, connector.delay_checked, connector.released = {}, False, False
 
@@ -69,6 +84,12 @@ class Station:
         stated = False if self.contact.rejected_delay else self.settings.delays_default
         return "skips_delay" not in self.record.quirks if stated is None else stated
 
+    @property
+    def preferred_units(self) -> list[Unit]:
+        """A DC charger's amps are the battery's, whose voltage differs from car to car."""
+        takes_watts = "W" in self.said_units or not self.said_units
+        return ["W"] if takes_watts and any(c.is_dc for c in self.connectors) else self.said_units
+
     def has(self, quirk: str) -> bool:
         """The site file's word, or else what was detected."""
         stated = getattr(self.settings, quirk)
@@ -84,7 +105,8 @@ class Station:
 class Connector:
     """`seen_a` is a draw above the limit, reserved until a reading shows that it is over.
 
-    It is `released` while its default is delayed for longer than any limit lasts.
+    It is `released` while its default is delayed for longer than any limit lasts. `charging_s` is
+    since when it charges with no session, and `unstarted_s` since when a car waits for a start.
     """
 
     station: Station = field(repr=False)
@@ -92,6 +114,7 @@ class Connector:
     index: int
     charger: Charger
     held: ConnectorRecord
+    is_dc: bool
     changed_s: float = -math.inf
     resend: bool = False
     surging: bool = False
@@ -102,6 +125,13 @@ class Connector:
     plugs: dict[int, Status] = field(default_factory=dict)
     delay_checked: bool = False
     released: bool = False
+    meter: MeterState = field(default_factory=MeterState)
+    charging_s: float | None = None
+    unstarted_s: float = 0.0
+    start_attempts: int = 0
+    awaits_token: bool = False  # its transaction began with the cable, as it may in 2.0.1
+    default_start_s: float = -math.inf  # on the charger's clock
+    limit_basis: tuple[float, float] = (0.0, 0.0)  # the last limit's clock offset and volts
 
     @property
     def station_id(self) -> str:
@@ -109,7 +139,51 @@ class Connector:
 
     @property
     def obeys(self) -> bool:
-        return self.station.ready and not self.station.has("ignores_limits")
+        station = self.station
+        return station.ready and not (station.has("ignores_limits") or self.escapes_profiles)
+
+    @property
+    def escapes_profiles(self) -> bool:
+        """Whether it charges with no transaction, under profiles that hold only within one."""
+        session = self.held.session
+        is_free = session.is_implied if session else self.charging_s is not None
+        return is_free and not self._has_maximum
+
+    @property
+    def _has_maximum(self) -> bool:
+        dialect = self.station.record.dialect
+        return dialect is not None and dialect.purpose == "station"
+
+    @property
+    def kw_per_amp(self) -> float:
+        """As its meter and its limits in watts count it, for a car on all phases."""
+        efficiency = self.station.settings.dc_efficiency if self.is_dc else 1.0
+        return self.charger.kw_per_amp() * efficiency
+
+    @property
+    def shows_no_car(self) -> bool:
+        return _NO_CAR.issuperset(self.plugs.values()) and "available" in self.plugs.values()
+
+    @property
+    def awaits_start(self) -> bool:
+        if self.held.was_started or self.charging_s is not None:
+            return False
+        return self.awaits_token if self.held.session else "occupied" in self.plugs.values()
+
+    @property
+    def clock_has_jumped(self) -> bool:
+        """Whether that was during its session, after which a count from the start may be wrong."""
+        offset_s = self.held.session.clock_offset_s if self.held.session else None
+        return offset_s is not None and self.station.clock.differs_from(offset_s)
+
+    @property
+    def counts_from_start(self) -> bool:
+        """Whether its next limit is relative: by its dialect, or since its clock is off."""
+        station, dialect = self.station, self.station.record.dialect
+        if dialect is None or dialect.relative or dialect.purpose != "transaction":
+            return dialect is not None and dialect.relative
+        is_refused = station.settings.relative is False or station.contact.rejected_relative
+        return station.clock.is_off and not (is_refused or self.clock_has_jumped)
 
     @property
     def any_phases(self) -> bool:
@@ -126,7 +200,7 @@ class Connector:
     @property
     def is_vacant(self) -> bool:
         """Whether it is known to have no car, as of the charger's last word."""
-        if self.held.session is not None:
+        if self.held.session is not None or self.charging_s is not None:
             return False
         if self.plugs:
             return _NO_CAR.issuperset(self.plugs.values())
@@ -152,11 +226,10 @@ class Connector:
 
     def late_s(self, now_s: float, is_relative: bool | None = None) -> float:
         """How much longer than it is meant to a limit sent now could last."""
-        dialect, session = self.station.record.dialect, self.held.session
-        late_s: float = self.station.settings.backdate_seconds
-        if session and (dialect and dialect.relative if is_relative is None else is_relative):
-            late_s += now_s - session.started_s  # some count from when the profile arrives
-        return late_s
+        session, slack_s = self.held.session, self.station.settings.backdate_seconds
+        if session and (self.counts_from_start if is_relative is None else is_relative):
+            return slack_s + now_s - session.started_s  # some count from when the profile arrives
+        return slack_s + max(0.0, self.station.clock.least_s)  # a fast clock may be put right
 
     def would_surge(self, now_s: float) -> bool:
         """Whether it is paused, and known to offer its full rating when that ends."""
@@ -171,7 +244,9 @@ class Connector:
         """What it may offer any car once every limit and delay is over."""
         station, default_a = self.station, self.held.default_a
         may_be_blank = station.rebooted or (station.has("forgets_profiles") and not station.ready)
-        if default_a is None or may_be_blank or station.has("ignores_limits"):
+        may_escape = station.has("skips_transactions") and not self._has_maximum
+        is_unruly = station.has("ignores_limits") or may_escape or self.escapes_profiles
+        if default_a is None or may_be_blank or is_unruly:
             return self.charger.pilots.max_a
         return max(default_a, self.held.unconfirmed_default_a)
 
@@ -194,7 +269,7 @@ class Connector:
         confirmed, default_a = self.held.confirmed, self.held.default_a
         if confirmed is not None and time_s < confirmed.until_s:
             return confirmed.limit_a
-        if default_a is None:
+        if default_a is None or self.escapes_profiles:
             return self.charger.pilots.max_a
         is_delayed = self.is_waiting(time_s) if self.held.session else self.held.default_delay_s
         return 0.0 if is_delayed else default_a

@@ -3,34 +3,45 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from ampwise.service.ocpp.metering import battery_kwh
 from ampwise.service.ocpp.quirks import QUIRKS
 from ampwise.service.ocpp.records import Dialect
 from ampwise.service.ocpp.station import Connector, Station
 from evdata.log import quote
 
 _REJECTIONS_TO_ALERT = 3
+_STARTS_TO_ALERT = 3
 _NAMED = 5
 
 
 @dataclass(frozen=True, slots=True)
 class ConnectorReport:
-    """`reserved_a` is the most that it may draw if it never hears from the service again."""
+    """`reserved_a` is the most that it may draw if it never hears from the service again.
+
+    The default begins `default_delay_s` after a car's start. `soc` is from 0 to 1.
+    """
 
     station_id: str
     connection: str
     limit_a: float
     default_a: float | None
     reserved_a: float
+    default_delay_s: int
+    soc: float | None
+    battery_kwh: float | None
 
 
 @dataclass(frozen=True, slots=True)
 class ChargerReport:
+    """`clock_offset_s` is its time less the service's, once that is known."""
+
     charger_id: str
     version: str | None
     firmware: str | None
     dialect: Dialect | None
     quirks: list[str]
     connectors: list[ConnectorReport]
+    clock_offset_s: float | None
 
 
 def state_of(connector: Connector) -> str:
@@ -53,12 +64,22 @@ def report_of(station: Station, now_s: float) -> ChargerReport:
         station.record.firmware,
         station.record.dialect,
         [quirk for quirk in QUIRKS if station.has(quirk)],
-        [
-            ConnectorReport(
-                c.station_id, state_of(c), c.pilot_a(now_s), c.held.default_a, c.ceiling_a(now_s)
-            )
-            for c in station.connectors
-        ],
+        [_connector_report(connector, now_s) for connector in station.connectors],
+        station.record.clock_offset_s,
+    )
+
+
+def _connector_report(connector: Connector, now_s: float) -> ConnectorReport:
+    held, session = connector.held, connector.held.session
+    return ConnectorReport(
+        connector.station_id,
+        state_of(connector),
+        connector.pilot_a(now_s),
+        held.default_a,
+        connector.ceiling_a(now_s),
+        held.default_delay_s,
+        session.soc if session else None,
+        battery_kwh(session) if session else None,
     )
 
 
@@ -73,6 +94,10 @@ def alerts_of(connectors: Iterable[Connector], refused: Mapping[str, str]) -> di
             alerts[name] = f"{name} draws more than it is told to. Its full rating is reserved."
         elif state == "rejects limits":
             alerts[name] = f"{name} rejects charging profiles. What it may draw is reserved."
+        elif session and connector.escapes_profiles:
+            alerts[name] = f"{name} charges with no transaction. Its full rating is reserved."
+        elif connector.awaits_start and connector.start_attempts >= _STARTS_TO_ALERT:
+            alerts[name] = f"{name} has a car, and does not start when it is asked to."
         elif session and session.sleepy and session.resumed_s is not None:
             alerts[name] = f"The car at {name} has not resumed after a pause. It may be asleep."
     if away:

@@ -7,16 +7,16 @@ from ampwise.service.ocpp import messages
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.link import Action, Link, heartbeat
 from ampwise.service.ocpp.messages import (
+    Offer,
     Payload,
     Profile,
-    Sample,
     Setting,
     Status,
     amount,
-    read_samples,
-    seconds,
+    is_accepted,
 )
 from ampwise.service.ocpp.records import Session
+from ampwise.service.ocpp.samples import Sample
 from siteconfig.ocpp import Unit
 
 _HIGHEST_ID = 2**31 - 1
@@ -30,8 +30,8 @@ _STATUSES: dict[str, Status] = {
     "Available": "available",
     "Preparing": "occupied",
     "Charging": "charging",
-    "SuspendedEVSE": "occupied",
-    "SuspendedEV": "occupied",
+    "SuspendedEVSE": "suspended",
+    "SuspendedEV": "suspended",
     "Finishing": "finishing",
     "Faulted": "faulted",
 }
@@ -49,6 +49,7 @@ def _boot(handler: ChargerHandler, said: Payload) -> Payload:
 
 
 def _status(handler: ChargerHandler, said: Payload) -> Payload:
+    handler.note_time(handler.seconds(said.get("timestamp")))
     handler.status(said["connectorId"], 1, _STATUSES.get(said["status"], "unavailable"))
     return {}
 
@@ -56,7 +57,8 @@ def _status(handler: ChargerHandler, said: Payload) -> Payload:
 def _start(handler: ChargerHandler, said: Payload) -> Payload:
     facts = said["connectorId"], said["timestamp"], said["meterStart"]
     number = _transaction_id(handler, *facts)
-    session = handler.start(facts[0], str(number), seconds(facts[1]), amount(facts[2], 1e-3))
+    handler.note_time(time_s := handler.seconds(facts[1]))
+    session = handler.start(facts[0], str(number), time_s, amount(facts[2], 1e-3))
     if session is not None:
         handler.identify(session, said["idTag"])
     is_allowed = session is not None and handler.allows(said["idTag"])
@@ -64,19 +66,25 @@ def _start(handler: ChargerHandler, said: Payload) -> Payload:
 
 
 def _meter_values(handler: ChargerHandler, said: Payload) -> Payload:
-    number, samples = said.get("transactionId", 0), _samples(said["meterValue"])
-    session = handler.find(str(number)) if number > 0 else handler.on_connector(said["connectorId"])
-    is_free = said["connectorId"] and not handler.on_connector(said["connectorId"])
-    if session is None and 0 < number <= _HIGHEST_ID and samples and is_free:
+    number, place = said.get("transactionId", 0), said["connectorId"]
+    samples = handler.samples(said["meterValue"], _value)
+    handler.note_time(samples[-1].time_s if samples else None)
+    if number <= 0:
+        handler.meter_connector(place, samples)
+        return {}
+    session, other = handler.find(str(number)), handler.on_connector(place)
+    is_free = place and (other is None or other.is_implied)
+    if session is None and number <= _HIGHEST_ID and samples and is_free:
         # It began under another system.
-        session = handler.start(said["connectorId"], str(number), samples[0].time_s, None)
+        session = handler.start(place, str(number), samples[0].time_s, None, is_under_way=True)
     handler.meter(session, samples)
     return {}
 
 
 def _stop(handler: ChargerHandler, said: Payload) -> Payload:
-    time_s, register_kwh = seconds(said["timestamp"]), amount(said["meterStop"], 1e-3)
-    samples = _samples(said.get("transactionData", []))
+    time_s, register_kwh = handler.seconds(said["timestamp"]), amount(said["meterStop"], 1e-3)
+    handler.note_time(time_s)
+    samples = handler.samples(said.get("transactionData", []), _value)
     session = handler.find(str(said["transactionId"]))
     if session is None and said["transactionId"] <= 0:  # it began offline, and never got its id
         session = handler.match_stop(time_s, register_kwh or 0.0, said.get("idTag"))
@@ -106,10 +114,6 @@ def _transaction_id(handler: ChargerHandler, *facts: object) -> int:
     return int.from_bytes(digest[:8]) % _HIGHEST_ID + 1
 
 
-def _samples(entries: list[Payload]) -> list[Sample]:
-    return read_samples(entries, _value)
-
-
 def _value(value: Payload) -> tuple[float | None, str | None]:
     is_raw = value.get("format", "Raw") == "Raw"  # signed data is hex, which may be all digits
     return amount(value["value"]) if is_raw else None, value.get("unit")
@@ -125,7 +129,7 @@ class Link16(Link):
         "BootNotification": _boot,
         "Heartbeat": heartbeat,
         "StatusNotification": _status,
-        "Authorize": lambda handler, said: _tag_info(handler.allows(said["idTag"])),
+        "Authorize": lambda handler, said: _tag_info(handler.authorize(said["idTag"])),
         "StartTransaction": _start,
         "MeterValues": _meter_values,
         "StopTransaction": _stop,
@@ -165,13 +169,23 @@ class Link16(Link):
         if profile.transaction_id is not None and profile.transaction_id.isdecimal():
             body["transactionId"] = int(profile.transaction_id)
         request = {"connectorId": profile.connector, "csChargingProfiles": body}
-        reply = await self.call("SetChargingProfile", request)
-        return reply is not None and reply["status"] == "Accepted"
+        return is_accepted(await self.call("SetChargingProfile", request))
 
     async def clear_profile(self, profile_id: int | None) -> bool:
         return await self.clear({} if profile_id is None else {"id": profile_id})
 
-    async def offered(self, connector: int, unit: Unit) -> float | None:
+    async def offered(self, connector: int, unit: Unit) -> Offer:
         request = {"connectorId": connector, "duration": 1, "chargingRateUnit": unit}
         reply = await self.ask("GetCompositeSchedule", request) or {}
-        return messages.first_limit(reply.get("chargingSchedule"), unit)
+        limit = messages.first_limit(reply.get("chargingSchedule"), unit)
+        return Offer(limit, reply.get("scheduleStart"))
+
+    async def start_transaction(self, connector: int, tag: str) -> bool:
+        request = {"connectorId": connector, "idTag": tag}
+        return is_accepted(await self.ask("RemoteStartTransaction", request))
+
+    async def stop_transaction(self, transaction_id: str) -> bool:
+        if not transaction_id.isdecimal():  # it began under the other version
+            return False
+        request = {"transactionId": int(transaction_id)}
+        return is_accepted(await self.ask("RemoteStopTransaction", request))

@@ -1,18 +1,19 @@
 """OCPP 2.0.1: what a charger sends, and what it is asked. Our connector is its EVSE."""
 
+import secrets
 from typing import ClassVar
 
 from ampwise.service.ocpp import messages
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.link import Action, Link, heartbeat
 from ampwise.service.ocpp.messages import (
+    Offer,
     Payload,
     Profile,
     Setting,
     Status,
     amount,
-    read_samples,
-    seconds,
+    is_accepted,
 )
 from siteconfig.ocpp import Unit
 
@@ -52,25 +53,31 @@ def _boot(handler: ChargerHandler, said: Payload) -> Payload:
 
 
 def _status(handler: ChargerHandler, said: Payload) -> Payload:
+    handler.note_time(handler.seconds(said["timestamp"]))
     status = _STATUSES.get(said["connectorStatus"], "unavailable")
     handler.status(said["evseId"], said["connectorId"], status)
     return {}
 
 
 def _transaction_event(handler: ChargerHandler, said: Payload) -> Payload:
-    name, time_s = said["transactionInfo"]["transactionId"], seconds(said["timestamp"])
-    samples = read_samples(said.get("meterValue", []), _value)
+    name, time_s = said["transactionInfo"]["transactionId"], handler.seconds(said["timestamp"])
+    handler.note_time(None if said.get("offline") else time_s)
+    samples = handler.samples(said.get("meterValue", []), _value)
     registers_kwh = [s.register_kwh for s in samples if s.register_kwh is not None]
     tag, session = said.get("idToken", {}).get("idToken"), handler.find(name)
     if "evse" in said and (session is None or said["eventType"] == "Started"):
         began_s = samples[0].time_s if samples and samples[0].is_begin else time_s
-        session = handler.start(said["evse"]["id"], name, began_s, None)
+        session = handler.start(
+            said["evse"]["id"], name, began_s, None, said["eventType"] != "Started"
+        )
     if session is None:
         if tag and "evse" not in said:  # authorised before the cable went in
             handler.early_tags = dict([*handler.early_tags.items(), (name, tag)][-_EARLY_TAGS:])
     else:
         if (driver := handler.early_tags.pop(name, tag)) is not None:
             handler.identify(session, driver)
+        if state := said["transactionInfo"].get("chargingState"):
+            handler.charging_state(session, state == "EVConnected")
         handler.meter(session, samples)
         if said["eventType"] == "Ended":
             handler.stop(session, time_s, registers_kwh[-1] if registers_kwh else None)
@@ -80,7 +87,9 @@ def _transaction_event(handler: ChargerHandler, said: Payload) -> Payload:
 
 
 def _meter_values(handler: ChargerHandler, said: Payload) -> Payload:
-    handler.meter(handler.on_connector(said["evseId"]), read_samples(said["meterValue"], _value))
+    samples = handler.samples(said["meterValue"], _value)
+    handler.note_time(samples[-1].time_s if samples else None)
+    handler.meter_connector(said["evseId"], samples)
     return {}
 
 
@@ -90,9 +99,10 @@ def _needs(handler: ChargerHandler, said: Payload) -> Payload:
     needs = said["chargingNeeds"]
     car = needs.get("acChargingParameters") or needs.get("dcChargingParameters") or {}
     more_kwh = amount(car.get("energyAmount"), 1e-3, _LARGEST_NEED_KWH)
-    handler.needs(
-        session, seconds(needs.get("departureTime")), more_kwh, amount(car.get("evMinCurrent"))
-    )
+    departure_s = handler.seconds(needs.get("departureTime"))
+    handler.needs(session, departure_s, more_kwh, amount(car.get("evMinCurrent")))
+    capacity_kwh = amount(car.get("evEnergyCapacity"), 1e-3, _LARGEST_NEED_KWH)
+    handler.battery(session, amount(car.get("stateOfCharge"), 0.01, 1), capacity_kwh)
     return {"status": "Processing"}
 
 
@@ -112,7 +122,9 @@ class Link201(Link):
         "BootNotification": _boot,
         "Heartbeat": heartbeat,
         "StatusNotification": _status,
-        "Authorize": lambda handler, said: _token_info(handler.allows(said["idToken"]["idToken"])),
+        "Authorize": lambda handler, said: _token_info(
+            handler.authorize(said["idToken"]["idToken"])
+        ),
         "TransactionEvent": _transaction_event,
         "MeterValues": _meter_values,
         "NotifyEVChargingNeeds": _needs,
@@ -158,8 +170,7 @@ class Link201(Link):
         if profile.transaction_id is not None:
             body["transactionId"] = profile.transaction_id
         request = {"evseId": profile.connector, "chargingProfile": body}
-        reply = await self.call("SetChargingProfile", request)
-        return reply is not None and reply["status"] == "Accepted"
+        return is_accepted(await self.call("SetChargingProfile", request))
 
     async def clear_profile(self, profile_id: int | None) -> bool:
         requests: list[Payload] = [{"chargingProfileId": profile_id}]
@@ -170,10 +181,20 @@ class Link201(Link):
             ]
         return all([await self.clear(request) for request in requests])
 
-    async def offered(self, connector: int, unit: Unit) -> float | None:
+    async def offered(self, connector: int, unit: Unit) -> Offer:
         request = {"evseId": connector, "duration": 1, "chargingRateUnit": unit}
         reply = await self.ask("GetCompositeSchedule", request) or {}
-        return messages.first_limit(reply.get("schedule"), unit)
+        schedule = reply.get("schedule") or {}
+        return Offer(messages.first_limit(schedule, unit), schedule.get("scheduleStart"))
+
+    async def start_transaction(self, connector: int, tag: str) -> bool:
+        token = {"idToken": tag, "type": "Central"}
+        request = {"evseId": connector, "remoteStartId": secrets.randbits(31), "idToken": token}
+        return is_accepted(await self.ask("RequestStartTransaction", request))
+
+    async def stop_transaction(self, transaction_id: str) -> bool:
+        request = {"transactionId": transaction_id}
+        return is_accepted(await self.ask("RequestStopTransaction", request))
 
 
 def _variable(key: tuple[str, str]) -> Payload:
