@@ -45,7 +45,7 @@ async def test_28_the_first_limit_holds_before_the_clock_is_learned(tmp_path, ve
         yard.virtual.pass_time(120)
         assert yard.limits() == [20] * 4
         yard.virtual.pass_time(60)
-        assert yard.limits() == [0] * 4
+        assert yard.limits() == [0, DEFAULT_A, 0, 0]
 
 
 @both
@@ -60,7 +60,8 @@ async def test_28_a_clock_that_jumps_in_a_session_is_followed(tmp_path, version,
         for name, error_s in errors_s.items():
             faults[name].clock_behind_s = error_s * (not is_put_right)
         await yard.run(seconds=30)
-        yard.virtual.overloads.clear()  # nothing can tell before the next stamp
+        if not is_put_right:
+            yard.virtual.overloads.clear()  # nothing can tell before the next stamp
         await yard.run(5, seconds=30)
         assert yard.limits() == [yard.car(name).draw_a for name in "ABCD"] == [20] * 4
         assert not yard.alerts()

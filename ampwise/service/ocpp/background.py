@@ -54,8 +54,10 @@ class BackgroundCalls:
             remote_control.is_start_due(connector, now_s) for connector in station.connectors
         ):
             return self._start
-        needs_status = self._settings.remote_start or _delayed(station)
-        is_unknown = any(not (c.plugs or c.held.session) for c in station.connectors)
+        needs_status = (
+            self._settings.remote_start or _delayed(station) or station.has("skips_transactions")
+        )
+        is_unknown = not all(connector.plugs for connector in station.connectors)
         if needs_status and is_unknown and not contact.asked_status:
             return self._ask_for_status
         if _delayed(station):

@@ -7,6 +7,7 @@ from evdata.unix_time import DAY_S
 
 _RIGHT_S = 5  # stamps are whole seconds, and take a moment to arrive
 _AGREEING_STAMPS, _AGREEING_S = 3, 8
+_BURST_S = 1  # of stamps that come together, the newest counts
 _ZONE_FIT_S = 900
 _EARLIEST_S, _LATEST_S = -DAY_S, 2**32
 
@@ -89,7 +90,7 @@ class ChargerClock:
             return
         offset_s, record = stamp_s - now_s, self._record
         is_outdone = self._latest_s is not None and offset_s < self._latest_s - _RIGHT_S
-        if is_outdone and now_s - self._stamped_s < _RIGHT_S:
+        if is_outdone and now_s - self._stamped_s < _BURST_S:
             return
         self._latest_s, self._stamped_s = offset_s, now_s
         began_s, run_s, length = self._run or (now_s, offset_s, 0)

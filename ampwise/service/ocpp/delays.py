@@ -31,6 +31,8 @@ def wanted_delay_s(
         or station.has("surges_on_resume")
         or station.has("skips_transactions")
         or connector.clock_has_jumped
+        # Once put right, it could be before its car's start, and so on no relative schedule.
+        or (station.clock.is_off and station.clock.likely_s > 0)
         or connector.rejections >= REJECTIONS_TO_GIVE_UP
     )
     if is_unfit:

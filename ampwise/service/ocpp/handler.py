@@ -104,6 +104,7 @@ class ChargerHandler:
             if not connector.awaits_token:
                 connector.unstarted_s = self.clock()
             connector.awaits_token = is_only_connected
+            connector.held.was_started |= not is_only_connected
 
     def find(self, transaction_id: str) -> Session | None:
         record = self.station.record
