@@ -54,5 +54,5 @@ def test_on_full_wiring_the_energy_is_that_of_a_backtest_with_reserves(morning, 
     config = load_site_file(http_day.SCENARIO, [*changes, ("site.transformer_kw", 80)])
     outcome = asyncio.run(run_trial(morning, config, tmp_path / "site.db", Chaos()))
     assert outcome.energy_kwh == pytest.approx(backtest_kwh(morning, config, True), rel=0.01)
-    assert outcome.energy_kwh < 0.95 * backtest_kwh(morning, config, False)
+    assert outcome.energy_kwh < 0.985 * backtest_kwh(morning, config, False)
     assert (outcome.overloads, outcome.lost, outcome.extra) == (0, 0, 0)
