@@ -14,9 +14,11 @@ from controller.arrays import Bools, Floats, Ints
 from controller.cuts import Draw
 from controller.site import MAX_PHASES, Site
 
-_FALL_S = 6  # a car has five seconds to follow a lower pilot (IEC 61851)
-_RISE_S = 60  # and may take this long to start
+_FALL_S = 5.9  # a car has five seconds to follow a lower pilot (IEC 61851)
+_SLOWEST_FALL_S = 20
+_RISE_S = 60  # a car may take this long to start
 _CUT_FAILED_S = 4
+_OVERCUT = 4  # times the excess
 _CLEAR_GAP_A = 2.2  # healthy cars draw up to this much under their pilot
 _OVER_SHARE = 1e-3  # of a limit: less is rounding
 
@@ -60,13 +62,26 @@ class BuildingLoad:
         while self._earlier and not 0 <= time_s - self._earlier[0][0] <= _RISE_S:
             self._earlier.popleft()
         self._likely_a = likely_a
-        return self.load_of(surprise_a * (surprise_a > _CLEAR_GAP_A))
+        surprise = self.load_of(surprise_a * (surprise_a > _CLEAR_GAP_A))
+        self.load, self._charging = self.load - surprise, self._charging + surprise
+        return surprise
 
     def load_of(self, amps: Floats | None = None, phases: Ints | None = None) -> Floats:
         """Of these currents by charger; by default, of those that are likely now."""
         amps = self._likely_a if amps is None else amps
         phases = self._phases if phases is None else phases
         return np.abs(amps @ self.per_amp[phases - 1, np.arange(len(amps))])
+
+    def most_charging(self, draws: Sequence[Draw]) -> Floats:
+        """The chargers' load if none had followed a cut that its meter has not borne out."""
+        recent = [
+            amps for until_s, amps in self._earlier if self._time_s - until_s <= _SLOWEST_FALL_S
+        ]
+        most_a = np.max([self._likely_a, *recent], axis=0)
+        for draw in draws:
+            known_a = draw.most_a if draw.draw_a is None else draw.draw_a
+            most_a[draw.index] = max(most_a[draw.index], known_a)
+        return self.load_of(most_a)
 
     def split(self, time_s: float, site: Floats, limits: Floats, draws: Sequence[Draw]) -> Floats:
         """Set `load` from the whole site's, after `follow`. Returns how much deeper to cut."""
@@ -77,7 +92,7 @@ class BuildingLoad:
         for draw in draws:
             sure_a[draw.index] = min(draw.draw_a or 0.0, highest_a[draw.index])
             sure_phases[draw.index] = draw.phases or 1
-            if draw.draw_a is not None and draw.draw_pilot_a == draw.pilot_a:
+            if draw.draw_a is not None and (draw.draw_pilot_a == draw.pilot_a or not draw.allowed):
                 lowest_a[draw.index] = self._likely_a[draw.index]
         likely, lowest = self.load_of(), self.load_of(lowest_a)
         highest = np.minimum(self.load_of(highest_a), np.fmax(self._charging, likely))
@@ -91,7 +106,9 @@ class BuildingLoad:
         # A cut that did not help may have gone to cars that were not drawing.
         sure = np.maximum(self.load_of(sure_a, sure_phases), charging - 2 * excess)
         self.set(site - charging, charging)
-        return np.where(self.is_in_doubt, np.maximum(charging - sure, 0), 0.0)
+        deeper = np.where(self.is_in_doubt, np.maximum(charging - sure, 0), 0.0)
+        # Once all cars should have followed, one does not, and nothing says which.
+        return np.where(self.over_for_s >= _FALL_S, np.maximum(deeper, _OVERCUT * excess), deeper)
 
     def note(self, time_s: float, site: Floats, limits: Floats) -> Floats:
         """Count a reading's time, and return its excess over the limits."""

@@ -4,7 +4,6 @@ It never raises a pilot. The next plan does, within the room that the guard's pe
 """
 
 import math
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,12 +11,12 @@ import numpy as np
 from controller.arrays import Bools, Floats
 from controller.building_load import BuildingLoad
 from controller.cuts import Draw, cut_to_fit, weights_of
+from controller.highest_load import REPORTED_WITHIN_S, HighestLoad
 from controller.peak_hold import PeakHold
 from controller.site import MAX_PHASES, Site
 
 _JUMP_A = 3.0
 _JUMP_KW = 2.0
-_REPORTED_WITHIN_S = 120  # a car's own rise passes for the building's until its charger says so
 
 
 class Guard:
@@ -31,15 +30,21 @@ class Guard:
         self.line_count = lines = connection.line_count if connection else 0
         self._fuse_a = [(connection and connection.fuse_a) or math.inf] * lines
         self._holds = [PeakHold(jump) for jump in (*[_JUMP_A] * lines, _JUMP_KW)]
-        self.highest_a = np.array(highest_a if len(highest_a) == lines else [np.nan] * lines)
-        self._unconfirmed: deque[tuple[float, Floats, Floats]] = deque()  # time, at most, at least
-        self._latest = self._before = np.full(lines + 1, np.nan)
-        self._site, self._time_s = self._latest, -math.inf
+        self.highest = HighestLoad(
+            np.array(highest_a if len(highest_a) == lines else [np.nan] * lines)
+        )
+        self._latest = np.full(lines + 1, np.nan)
+        self._site, self._time_s, self._deeper = self._latest, -math.inf, np.zeros(lines + 1)
 
     @property
     def building(self) -> Floats:
         """At the latest reading."""
         return self._latest
+
+    @property
+    def to_cut_for(self) -> Floats:
+        """The same, and more while a cut is not helping."""
+        return self._latest + self._deeper
 
     @property
     def charging_kw(self) -> float:
@@ -79,8 +84,10 @@ class Guard:
         self._site, self._time_s = site, time_s
         self._hold()
         if not np.isnan(site[:-1]).all():
-            self._learn_highest(draws)
-        self._latest = self._latest + deeper
+            least_a = (self._site - building.most_charging(draws))[:-1]
+            # Until cars follow a cut, the building may be blamed for more than its share.
+            self.highest.add(time_s, self._latest[:-1], least_a, building.over_for_s[:-1] <= 0)
+        self._deeper = deeper * any(draw.allowed for draw in draws)
 
     def revise(self, draws: Sequence[Draw]) -> None:
         """Split the latest reading again, now that the draws at its time are known."""
@@ -93,13 +100,7 @@ class Guard:
 
     def held(self, time_s: float) -> Floats:
         """The building's load to leave room for."""
-        return np.fmax([hold.level(time_s) for hold in self._holds], self._latest)
-
-    def recent_highest_a(self) -> Floats:
-        """`highest_a`, with the highs of the last minutes that are not yet sure."""
-        recent = [most_a for _, most_a, _ in self._unconfirmed]
-        highest_a = np.fmax.reduce([self.highest_a, *recent])
-        return np.where(np.isnan(highest_a), self._before[:-1], highest_a)
+        return np.fmax([hold.level(time_s) for hold in self._holds], self.to_cut_for)
 
     def cut(
         self, draws: Sequence[Draw], building_a: Sequence[float], room_kw: float = math.inf
@@ -121,30 +122,10 @@ class Guard:
             if not math.isnan(value):
                 hold.add(self._time_s, value)
 
-    def _learn_highest(self, draws: Sequence[Draw]) -> None:
-        """A high must last for two readings, and be none of the chargers'."""
-        time_s, unconfirmed = self._time_s, self._unconfirmed
-        # Until cars follow a cut, the building may be blamed for more than its share.
-        blamed = np.where(self._building.over_for_s > 0, self._before, self._latest)
-        lasting, self._before = np.minimum(self._before, blamed), blamed
-        unseen_a = np.zeros(self._building.per_amp.shape[1])
-        for draw in draws:
-            unseen_a[draw.index] = draw.most_a - draw.pilot_a
-        most_a = lasting[:-1].clip(0)
-        least_a = (lasting - self._building.load_of(unseen_a))[:-1].clip(0)
-        if not (most_a <= self.highest_a).all():
-            unconfirmed.append((time_s, most_a, least_a))
-        while unconfirmed and not 0 <= time_s - unconfirmed[0][0] <= _REPORTED_WITHIN_S:
-            self.highest_a = np.fmax(self.highest_a, unconfirmed.popleft()[2])
-
     def _correct(self, time_s: float, surprise: Floats) -> None:
         """Take cars' load out of the recent highs that it was mistaken for."""
         if not surprise.any():
             return
         for hold, amount in zip(self._holds, surprise.tolist(), strict=True):
-            hold.lower(amount, time_s - _REPORTED_WITHIN_S)
-        self._before, lines_a = self._before - surprise, surprise[:-1]
-        self._unconfirmed = deque(
-            (then_s, (most_a - lines_a).clip(0), (least_a - lines_a).clip(0))
-            for then_s, most_a, least_a in self._unconfirmed
-        )
+            hold.lower(amount, time_s - REPORTED_WITHIN_S)
+        self.highest.lower(surprise[:-1])

@@ -24,7 +24,7 @@ def with_reserves(
     """The cars that can be steered, on what is left of each limit, and the pilots of the others.
 
     Cars that are out of reach count as other load. The main fuse keeps room only for chargers that
-    are not steered: a guard watches it, and behind it all limits expire together.
+    are not steered or that overdraw: a guard watches it, and all limits behind it end together.
     """
     snapshot, visits = situation.snapshot, {v.car.station_id: v for v in situation.visits}
     reserves = snapshot.reserves or {}
@@ -40,6 +40,9 @@ def with_reserves(
         is_plain = np.isin(np.arange(len(site.limits)), worst_case.overloaded)
         is_plain[site.fuse_rows] = True
         maxima = np.where(is_plain, wiring.maxima, situation.wiring.maxima)
+        if len(rows := site.fuse_rows):
+            overdraws_a = {s: r.overdraw_a for s, r in reserves.items() if s not in reserved_a}
+            maxima[rows] = (maxima[rows] - _reserved_loads(site, visits, overdraws_a)[rows]).clip(0)
         chargers = np.array([visit.charger_index for visit in situation.visits], dtype=np.intp)
         included_a, may_resume = worst_case.floors_a[chargers], True
         for row, (station, visit) in enumerate(visits.items()):

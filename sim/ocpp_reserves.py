@@ -46,7 +46,7 @@ class OcppReserves:
             own = settings[station]
             any_phases = own.purpose not in (None, "transaction")
             is_delayed = own.delays_default is not False and not (
-                any_phases or own.surges_on_resume
+                any_phases or own.surges_on_resume or own.skips_transactions
             )
             if is_delayed and station not in in_use:
                 safe_a = 0.0

@@ -28,6 +28,7 @@ class Line:
         self.pilots_a, self.takes_a = list(pilots_a), takes_a or [32] * len(pilots_a)
         self.past, self.now_s = [list(pilots_a)] * (lag_s + 1), 0
         self.reported = [(None, 0)] * len(pilots_a)
+        self.stuck_a = 0  # what the first car draws whatever it is told
 
     def report(self):
         self.reported = list(zip(map(min, self.pilots_a, self.takes_a), self.pilots_a, strict=True))
@@ -39,6 +40,7 @@ class Line:
             self.now_s += 1
             self.past = [*self.past[1:], list(self.pilots_a)]
             cars_a = sum(map(min, self.past[0], self.takes_a))
+            cars_a += max(0, self.stuck_a - self.past[0][0])
             draws = [
                 Draw(i, a, WHOLE_AMPS, 3, *self.reported[i]) for i, a in enumerate(self.pilots_a)
             ]
@@ -46,7 +48,7 @@ class Line:
             self.guard.read(self.now_s, site, draws)
             if self.guard.is_over.any():
                 over_s += 1
-                for index, pilot_a in self.guard.cut(draws, self.guard.building[:-1]).items():
+                for index, pilot_a in self.guard.cut(draws, self.guard.to_cut_for[:-1]).items():
                     self.pilots_a[index] = pilot_a
         return over_s
 
@@ -92,12 +94,26 @@ def test_the_highest_load_leaves_out_a_single_spike_and_a_car_that_woke_by_itsel
     line = Line([20], takes_a=[0])
     line.report()
     line.run(10, 5), line.run(40), line.run(10, 5)
-    assert line.guard.recent_highest_a()[0] == pytest.approx(10)
+    assert line.guard.highest.highest_a()[0] == pytest.approx(10)
     line.takes_a = [32]
     line.run(10, 25)
     line.report()
     line.run(10, 200), line.run(30, 2), line.run(10, 200)
-    assert line.guard.highest_a == pytest.approx([30, 0, 0], abs=1e-6)
+    assert line.guard.highest.sure_a == pytest.approx([30, 0, 0], abs=1e-6)
+
+
+def test_a_car_that_ignores_its_cut_raises_the_highest_load_only_for_a_day():
+    line = Line([26, 26])
+    line.report()
+    line.run(10, 30)
+    line.stuck_a = 26
+    assert line.run(30, 200) <= 10
+    assert line.guard.highest.sure_a[0] == pytest.approx(30)
+    line.stuck_a = 0
+    line.run(10, 200)
+    line.now_s += 90_000
+    line.run(10, 2)
+    assert line.guard.highest.highest_a()[0] == pytest.approx(30)
 
 
 def levels(values):

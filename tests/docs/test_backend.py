@@ -148,7 +148,7 @@ def test_ocpp(follow):
         await charger.connect(url, SECRET)
         await asyncio.to_thread(wait_for, lambda: len(charger.hardware.writes) == 2)
         await charger.disconnect()
-        return [charger.hardware.limit_a(connector) for connector in (1, 2)]
+        return [p.schedule["chargingSchedulePeriod"][-1]["limit"] for p in charger.hardware.writes]
 
     with served(*page.take("ampwise serve site.yaml")) as http:
         assert asyncio.run(get_defaults(f"http://127.0.0.1:{http.base_url.port}")) == [8, 8]

@@ -189,6 +189,17 @@ async def test_a_paused_car_resumes_no_sooner_than_the_others_come_down(tmp_path
 
 
 @skipping
+async def test_a_line_that_the_building_alone_overloads_leaves_the_others_in_use(tmp_path):
+    site_keys = SITE | {"chargers": {"count": 6, "max_a": 16}}
+    async with charging(tmp_path, site=site_keys) as site:
+        site.building_a = (70, 4, 4)
+        await asyncio.sleep(5)
+        site.fuse.chargers[4].plug(VirtualCar(max_a=16))
+        await asyncio.sleep(20)
+        assert site.fuse.cars_a == pytest.approx([0, 32, 16])
+
+
+@skipping
 async def test_shadow_mode_cuts_nothing(tmp_path):
     async with charging(tmp_path, service={"shadow": True}) as site:
         site.building_a = HIGH_A

@@ -55,6 +55,7 @@ class ControlLoop:
         self.planned_s = live.state.timeline.site_s or self._clock()
         self.defaults_a = self._rounded(live.safe_pilots_a())
         self._blind_site = live.site.beside(live.meter.worst_a())
+        self.is_held_down = False  # nothing rises while a cut is taking effect
         self._wires = live.site.without_fuse.corners
         self._common_end_s = self.planned_s + live.config.limit_s
 
@@ -113,7 +114,8 @@ class ControlLoop:
             if self._cuts:
                 return
             if all(done) and not (frees_room and attempts_left):
-                await self._raise(targets)
+                if not self.is_held_down:
+                    await self._raise(targets)
                 return
             # The plan counted on room that was not given up, or on higher defaults.
             stuck |= {c for c, is_done in zip(everyone, done, strict=True) if not is_done}

@@ -16,7 +16,7 @@ _LOWEST_BATTERY_VOLTS = 150
 
 
 @dataclass(frozen=True, slots=True)
-class Draw:
+class MeteredDraw:
     """`line_a` is the highest line's current, or None if only the power is known.
 
     `kw` is on the low side where phases may be missing, since it bounds the energy from below.
@@ -26,27 +26,27 @@ class Draw:
     line_a: float | None = None
 
 
-def draw_of(connector: Connector, sample: Sample) -> Draw | None:
+def draw_of(connector: Connector, sample: Sample) -> MeteredDraw | None:
     """None if the sample has no current or power that tells of it."""
     charger, meter = connector.charger, connector.meter
     if connector.is_dc:
         power_kw, battery_a = total(sample.powers_kw), total(sample.currents_a)
         if power_kw is None and battery_a is not None and sample.volts is not None:
             power_kw = battery_a * sample.volts / 1000
-        return None if power_kw is None else Draw(power_kw)
+        return None if power_kw is None else MeteredDraw(power_kw)
     currents_a, power_kw = _currents_a(sample, charger), _power_kw(sample, charger)
     if not currents_a:
-        return None if power_kw is None else Draw(power_kw)
+        return None if power_kw is None else MeteredDraw(power_kw)
     most_a, phase_kw = max(currents_a.values()), charger.kw_per_amp(1)
     # On one phase, two currents are the two legs of the same circuit.
     listed_kw = phase_kw * (most_a if charger.phases == 1 else sum(currents_a.values()))
     if most_a < IN_USE_A and not is_whole(currents_a, charger):  # the car may be on another phase
         if power_kw is not None:
-            return Draw(power_kw)
-        return Draw(listed_kw, most_a) if 1 in currents_a else None
+            return MeteredDraw(power_kw)
+        return MeteredDraw(listed_kw, most_a) if 1 in currents_a else None
     most_kw = (1 + _AGREEMENT) * most_a * charger.kw_per_amp()
     if power_kw is not None and most_a < IN_USE_A <= power_kw / phase_kw / charger.phases:
-        return Draw(power_kw)
+        return MeteredDraw(power_kw)
     if power_kw is not None and not listed_kw / 2 <= power_kw <= most_kw:
         power_kw = None  # in the wrong unit, or counted for each leg
     if 0 in currents_a and charger.phases > 1 and most_a >= IN_USE_A:
@@ -56,8 +56,8 @@ def draw_of(connector: Connector, sample: Sample) -> Draw | None:
             power_kw = meter.kw_per_amp * most_a
         is_each = power_kw is None or power_kw >= (charger.phases - 0.5) * listed_kw
         if meter.sums_phases or not is_each:
-            return Draw(power_kw or listed_kw)
-    return Draw(listed_kw if power_kw is None else power_kw, most_a)
+            return MeteredDraw(power_kw or listed_kw)
+    return MeteredDraw(listed_kw if power_kw is None else power_kw, most_a)
 
 
 def is_whole(by_phase: ByPhase, charger: Charger) -> bool:

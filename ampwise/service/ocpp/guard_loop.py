@@ -21,6 +21,7 @@ logger = logging.getLogger(__name__)
 _TICK_S = 0.5
 _PATIENCE_S = 1.5  # after this long with no answer to a cut, the other cars make the room
 _RETRY_S = 30
+_HELD_DOWN_S = 15  # a longer excess is the building's own, and other lines may go on
 _RISE_S, _RISE_A = 10, 4  # so long after a plan, so much freed room is worth another
 
 
@@ -48,6 +49,7 @@ class GuardLoop:
         self._cuts: dict[Connector, _Cut] = {}  # those that have not been accepted
         self._basis: object = None  # what the plan took the meter to say
         self._planned_s, self._planned_a = math.nan, np.zeros(0)
+        self._within_s = live.clock()
         live.read_draws, live.meter.is_guarded = self.draws, not live.config.service.shadow
 
     async def run(self) -> None:
@@ -73,6 +75,13 @@ class GuardLoop:
     def check(self) -> None:
         """Start to send whatever must come down now."""
         live, now_s = self._live, self._live.clock()
+        caps = live.inputs.caps_ahead(datetime.fromtimestamp(now_s, UTC))
+        is_over = live.meter.is_over(now_s, caps)
+        self._within_s = self._within_s if is_over else now_s
+        is_held_down = is_over and now_s - self._within_s < _HELD_DOWN_S
+        if self._control.is_held_down and not is_held_down:
+            self._wake()
+        self._control.is_held_down = is_held_down
         worst_a = [round(amps) for amps in live.meter.worst_a()]
         if (basis := (live.meter.fault(now_s) is None, worst_a)) != self._basis:
             self._basis = basis
@@ -82,8 +91,7 @@ class GuardLoop:
             self._planned_s, self._planned_a = self._control.planned_s, held_a
         elif now_s - self._planned_s >= _RISE_S and (self._planned_a - held_a >= _RISE_A).any():
             self._wake()
-        caps = live.inputs.caps_ahead(datetime.fromtimestamp(now_s, UTC))
-        if live.config.service.shadow or not live.meter.calls_for_cuts(now_s, caps):
+        if live.config.service.shadow or not (is_over or live.meter.is_blind(now_s)):
             return
         draws, connectors, cuts_a = self.draws(), self._control.connectors, {}
         if live.meter.is_blind(now_s):
@@ -96,7 +104,6 @@ class GuardLoop:
         for index, limit_a in cuts_a.items():
             task = self._control.cut(connectors[index], limit_a)
             self._cuts[connectors[index]] = _Cut(limit_a, now_s, task)
-            task.add_done_callback(lambda _: self._wake())
         if cuts_a:
             live.state.pilots = live.state.pilots | live.cut_pilots(cuts_a)
 

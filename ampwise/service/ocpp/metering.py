@@ -1,7 +1,7 @@
 """A session's energy and draw, from meters that are late, sparse or mislabelled."""
 
 from ampwise.service.ocpp import draws
-from ampwise.service.ocpp.draws import Draw
+from ampwise.service.ocpp.draws import MeteredDraw
 from ampwise.service.ocpp.meter_state import MeanPower
 from ampwise.service.ocpp.quirks import judge_car, judge_charger
 from ampwise.service.ocpp.records import Session
@@ -82,7 +82,7 @@ def battery_kwh(session: Session) -> float | None:
 
 
 def _count(
-    connector: Connector, session: Session, sample: Sample, draw: Draw | None, time_s: float
+    connector: Connector, session: Session, sample: Sample, draw: MeteredDraw | None, time_s: float
 ) -> bool:
     """Tells whether the energy is the register's."""
     gap_s = time_s - (session.sampled_s or time_s)
@@ -117,7 +117,7 @@ def _mean_power(
 def _judge(
     connector: Connector,
     session: Session,
-    draw: Draw | None,
+    draw: MeteredDraw | None,
     mean: MeanPower | None,
     time_s: float,
     is_latest: bool,
@@ -127,7 +127,7 @@ def _judge(
     if draw is not None and time_s >= settled_s:
         least_kw: float | None = draw.kw
     elif draw is None and mean is not None:
-        draw, least_kw = Draw(mean.kw), mean.least_kw if mean.since_s >= settled_s else None
+        draw, least_kw = MeteredDraw(mean.kw), mean.least_kw if mean.since_s >= settled_s else None
     else:
         return False
     charger, pilot_a = connector.charger, true_pilot_a(connector, session, time_s)

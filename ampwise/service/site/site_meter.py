@@ -91,23 +91,29 @@ class SiteMeter:
                 self._state.add(reading)
                 self._has_news = not draws_are_live
 
-    def calls_for_cuts(self, now_s: float, caps: Sequence[SiteCap]) -> bool:
+    def is_over(self, now_s: float, caps: Sequence[SiteCap]) -> bool:
+        """Whether a fresh reading breaks the fuse or a cap."""
         with self._lock:
             guard, room_kw = self._guard, _lowest_cap_kw(caps, now_s, "chargers")
             is_over = guard.is_over.any() or guard.charging_kw > room_kw + _NOISE_KW
-            return self.is_blind(now_s) or bool(is_over and self._has_kw(now_s))
+            return bool(is_over) and abs(now_s - self._kw_s) <= self.stale_s
 
     def cuts_a(
         self, now_s: float, draws: Sequence[Draw], caps: Sequence[SiteCap]
     ) -> dict[int, float]:
         """By charger, the pilots that must come down now."""
         with self._lock:
-            if not self.calls_for_cuts(now_s, caps):
+            if not (self.is_blind(now_s) or self.is_over(now_s, caps)):
                 return {}
             guard, room_kw = self._guard, _lowest_cap_kw(caps, now_s, "chargers")
             if self._has_kw(now_s):
-                room_kw = np.fmin(room_kw, _lowest_cap_kw(caps, now_s, "site") - guard.building[-1])
-            return guard.cut(draws, self.lines_a(now_s, held=False), room_kw)
+                room_kw = np.fmin(
+                    room_kw, _lowest_cap_kw(caps, now_s, "site") - guard.to_cut_for[-1]
+                )
+            lines_a = (
+                self.lines_a(now_s) if self.is_blind(now_s) else guard.to_cut_for[:-1].tolist()
+            )
+            return guard.cut(draws, lines_a, room_kw)
 
     def lines_a(self, now_s: float, held: bool = True) -> tuple[float, ...]:
         """The building's load to leave room for: its recent highs, or its worst if unseen."""
@@ -140,7 +146,7 @@ class SiteMeter:
                     held_kw = float(self._guard.held(now_s)[-1])
             self._has_news = False
             state.highest_kw = max(state.highest_kw, loads_kw[0] or 0.0)
-            if not np.isnan(highest_a := self._guard.highest_a).any():
+            if not np.isnan(highest_a := self._guard.highest.sure_a).any():
                 state.highest_a = highest_a.tolist()
             is_quick = self.is_guarded and median(self._gaps_s or [math.inf]) <= _LATEST_STALE_S
             is_unseen = self.is_blind(now_s) or not self._site.connection
@@ -187,7 +193,7 @@ class SiteMeter:
         if connection and connection.building_max_a:
             return list(connection.building_max_a)
         with self._lock:
-            highest_a = self._guard.recent_highest_a().clip(0)
+            highest_a = self._guard.highest.highest_a()
         return np.nan_to_num(highest_a, nan=self._section.fuse_a or 0.0).tolist()
 
     def _has_kw(self, now_s: float) -> bool:
