@@ -6,10 +6,11 @@ from contextlib import suppress
 
 from ampwise.service.ocpp import no_transaction, remote_control
 from ampwise.service.ocpp.configuration import configure
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.delays import QUIET_S, REJECTIONS_TO_GIVE_UP
 from ampwise.service.ocpp.messages import NoReplyError, Remote
 from ampwise.service.ocpp.schedules import is_default_inactive, is_limit_stale
-from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.station import Station
 from ampwise.service.site.live import LiveSite
 
 _PROBE_S = QUIET_S / 2

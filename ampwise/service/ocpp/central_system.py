@@ -144,7 +144,9 @@ class CentralSystem:
             self.live.in_force_a = {c.station_id: c.pilot_a(now_s) for c in steered}
         alerts = alerts_of(connectors, self.refused)
         alerts |= {f"(said) {n}": text for n, text in _recent(self._warnings, now_s).items()}
-        if not self.live.config.service.shadow and (rows := self.control_loop.overloaded()):
+        if not self.live.config.service.shadow and (
+            rows := self.control_loop.reserves.overloaded(now_s)
+        ):
             alerts["(wiring)"] = (
                 f"Chargers that are out of control could overload "
                 f"{self.live.site.limits[rows[0]].name}. Connect them, or switch them off."

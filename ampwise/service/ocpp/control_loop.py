@@ -14,12 +14,13 @@ from datetime import UTC, datetime
 from functools import partial
 
 from ampwise.service.ocpp import delays, snapshots
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.handler import end_if_vacated
 from ampwise.service.ocpp.messages import NoReplyError
 from ampwise.service.ocpp.profiles import ProfileSender
 from ampwise.service.ocpp.record_store import RecordStore
 from ampwise.service.ocpp.records import Session
-from ampwise.service.ocpp.station import Connector
+from ampwise.service.ocpp.reserves import Reserves, highest_that_fits, is_within
 from ampwise.service.site.live import LiveSite
 from controller.snapshot import Snapshot
 from controller.worst_case import ReservedCurrents
@@ -27,7 +28,6 @@ from controller.worst_case import ReservedCurrents
 _RENEW_UPDATES = 1.5
 _FUSE_UPDATE_S = 30  # limits are short there, and room comes back only with a plan
 _CUT_WAIT_S = 0.5
-_TRIFLE_A = 1e-9  # taking nothing always succeeds
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,34 +54,10 @@ class ControlLoop:
         self.connectors = sorted((c for s in stations for c in s.connectors), key=lambda c: c.index)
         self.planned_s = live.state.timeline.site_s or self._clock()
         self.defaults_a = self._rounded(live.safe_pilots_a())
-        self._blind_site = live.site.beside(live.meter.worst_a())
+        self.reserves = Reserves(live.site, self.connectors)
+        self.reserves.set_building(live.meter.worst_a())
         self.is_held_down = False  # nothing rises while a cut is taking effect
-        self._wires = live.site.without_fuse.corners
         self._common_end_s = self.planned_s + live.config.limit_s
-
-    def reserved(self) -> ReservedCurrents:
-        """All that may be drawn from now on."""
-        now_s, everyone = self._clock(), self.connectors
-        floors_a, phases = [c.floor_a() for c in everyone], [c.phases for c in everyone]
-        ceilings_a = [c.ceiling_a(now_s) for c in everyone]
-        return ReservedCurrents(self._wires, floors_a, ceilings_a, phases)
-
-    def overloaded(self) -> list[int]:
-        """The limits of the wiring that could be broken now, or once all is on its default."""
-        now_s, floors_a, ceilings_a = self._clock(), [], []
-        for c in self.connectors:
-            is_delayed = now_s < c.default_from_s and c.last_resort_a() == c.held.default_a
-            sent_a = [sent.limit_a for sent in c.held.unexpired(now_s)]
-            floors_a.append(0.0 if is_delayed else c.floor_a())
-            ceilings_a.append(max([c.seen_a, *sent_a]) if is_delayed else c.ceiling_a(now_s))
-        phases = [c.phases for c in self.connectors]
-        now = ReservedCurrents(self._wires, floors_a, ceilings_a, phases)
-        return now.overloaded or self._last_resort().overloaded
-
-    def _last_resort(self) -> ReservedCurrents:
-        floors_a = [c.last_resort_a() for c in self.connectors]
-        phases = [c.phases for c in self.connectors]
-        return ReservedCurrents(self._blind_site.corners, floors_a, floors_a, phases)
 
     def cut(self, connector: Connector, limit_a: float) -> asyncio.Task[bool]:
         """Send a lower limit now. It keeps no room for longer, so it need not wait for the disk."""
@@ -148,7 +124,7 @@ class ControlLoop:
         if answer.stored:
             self._records.mark_logged(ended)
         self.defaults_a = self._rounded({s: p.safe_a or 0.0 for s, p in answer.pilots.items()})
-        self._blind_site = live.site.beside(live.meter.worst_a())
+        self.reserves.set_building(live.meter.worst_a())
 
         targets = {
             c: _Target(c.limit_a(answer.pilots[c.station_id].planned_a), session)
@@ -187,20 +163,21 @@ class ControlLoop:
         return True
 
     async def _raise(self, targets: dict[Connector, _Target]) -> None:
-        reserved, now_s, until_s = self.reserved(), self._clock(), self._until_s()
+        now_s, until_s = self._clock(), self._until_s()
+        reserved = self.reserves.from_now(now_s)
         defaults, limits = self._defaults_to_raise(reserved), []
         for connector, target in targets.items():
             pilot_a, most_a = connector.pilot_a(now_s), connector.charger.pilots.max_a
             if target.limit_a <= pilot_a or not self._is_due(connector, target):
                 continue
-            if connector.is_waiting(now_s) and not _is_within(reserved, connector):
+            if connector.is_waiting(now_s) and not is_within(reserved, connector):
                 continue
             if connector.would_surge(now_s):
                 if not reserved.take(connector.index, most_a):
                     continue
                 connector.surging = True
                 self._sender.note_limit(connector, most_a, until_s)
-            if (limit_a := _highest_that_fits(reserved, connector, target.limit_a)) > pilot_a:
+            if (limit_a := highest_that_fits(reserved, connector, target.limit_a)) > pilot_a:
                 self._sender.note_limit(connector, limit_a, until_s)
                 limits.append((connector, limit_a))
         if not (defaults or limits):
@@ -222,12 +199,12 @@ class ControlLoop:
             is_due = connector.station.ready and (is_late or (held.default_a or 0) < default_a)
             if not is_due or (connector.would_surge(now_s) and not is_late):
                 continue
-            last_resort = last_resort or self._last_resort()
+            last_resort = last_resort or self.reserves.last_resort()
             if not last_resort.take(connector.index, default_a, default_a):
                 continue
             if (connector.needs_no_reserve and not is_late) or (
                 reserved.take(connector.index, default_a, default_a)
-                and (not is_late or _is_within(reserved, connector))
+                and (not is_late or is_within(reserved, connector))
             ):
                 held.unconfirmed_default_a, connector.station.unsaved = default_a, True
                 found.append(connector)
@@ -278,18 +255,6 @@ class ControlLoop:
 
     def _rounded(self, safe_a: dict[str, float]) -> dict[str, float]:
         return {c.station_id: c.allowed_a(safe_a[c.station_id]) for c in self.connectors}
-
-
-def _is_within(reserved: ReservedCurrents, connector: Connector) -> bool:
-    """Whether its own reserve fits. The others may still hold it, if its default is delayed."""
-    return reserved.take(connector.index, reserved.ceilings_a[connector.index] + _TRIFLE_A)
-
-
-def _highest_that_fits(reserved: ReservedCurrents, connector: Connector, limit_a: float) -> float:
-    """The check at send time. The plan fits, unless something has changed since it was made."""
-    while limit_a > 0 and not reserved.take(connector.index, limit_a):
-        limit_a = connector.limit_a(min(limit_a - 1, limit_a * 0.97))
-    return limit_a
 
 
 async def _sent(connector: Connector, send: Callable[[], Awaitable[bool]]) -> bool:

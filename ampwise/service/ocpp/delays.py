@@ -6,8 +6,8 @@ that are there can have the empty connectors' room.
 
 from collections.abc import Sequence
 
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.records import Dialect
-from ampwise.service.ocpp.station import Connector
 from siteconfig.site_file import SiteFile
 
 QUIET_S = 120  # a charger that has said nothing for longer has its defaults reserved again

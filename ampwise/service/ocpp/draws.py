@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.samples import ByPhase, Sample, total
-from ampwise.service.ocpp.station import Connector
 from controller.site import Charger
 
 IN_USE_A = 1.0

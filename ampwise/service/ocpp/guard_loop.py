@@ -10,11 +10,12 @@ from datetime import UTC, datetime
 
 import numpy as np
 
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.control_loop import ControlLoop
 from ampwise.service.ocpp.metering import is_fresh
-from ampwise.service.ocpp.station import Connector
 from ampwise.service.site.live import LiveSite
 from controller.cuts import Draw
+from controller.snapshot import SiteCap
 
 logger = logging.getLogger(__name__)
 
@@ -31,7 +32,7 @@ class _Cut:
     sent_s: float
     task: asyncio.Task[bool]
 
-    def is_over(self, now_s: float) -> bool:
+    def is_settled(self, now_s: float) -> bool:
         """Accepted, or refused so long ago that the charger gets another chance."""
         task = self.task
         is_accepted = task.done() and not (task.cancelled() or task.exception()) and task.result()
@@ -77,6 +78,13 @@ class GuardLoop:
         live, now_s = self._live, self._live.clock()
         caps = live.inputs.caps_ahead(datetime.fromtimestamp(now_s, UTC))
         is_over = live.meter.is_over(now_s, caps)
+        self._ask_for_plan(now_s, is_over)
+        if not live.config.service.shadow and (is_over or live.meter.is_blind(now_s)):
+            self._cut(now_s, caps)
+
+    def _ask_for_plan(self, now_s: float, is_over: bool) -> None:
+        """When an overload is past, the safe values have changed, or room has come back."""
+        live = self._live
         self._within_s = self._within_s if is_over else now_s
         is_held_down = is_over and now_s - self._within_s < _HELD_DOWN_S
         if self._control.is_held_down and not is_held_down:
@@ -91,8 +99,9 @@ class GuardLoop:
             self._planned_s, self._planned_a = self._control.planned_s, held_a
         elif now_s - self._planned_s >= _RISE_S and (self._planned_a - held_a >= _RISE_A).any():
             self._wake()
-        if live.config.service.shadow or not (is_over or live.meter.is_blind(now_s)):
-            return
+
+    def _cut(self, now_s: float, caps: list[SiteCap]) -> None:
+        live = self._live
         draws, connectors, cuts_a = self.draws(), self._control.connectors, {}
         if live.meter.is_blind(now_s):
             safe_a = [self._control.defaults_a[c.station_id] for c in connectors]
@@ -119,14 +128,12 @@ class GuardLoop:
             self._cuts.pop(connector, None)
             return Draw(connector.index, 0.0, None, reserved_a=reserved_a)
         sent_a = [sent.limit_a for sent in held.sent_limits if sent.until_s > now_s]
-        pilot_a, can_cut = (
-            max([connector.pilot_a(now_s), connector.seen_a, *sent_a]),
-            connector.obeys,
-        )
+        pilot_a = max([connector.pilot_a(now_s), connector.seen_a, *sent_a])
+        can_cut = connector.obeys
         if connector.station.has("ignores_limits") or self._live.config.service.shadow:
             pilot_a, can_cut = connector.charger.pilots.max_a, False
         if cut := self._cuts.get(connector):
-            if cut.is_over(now_s):
+            if cut.is_settled(now_s):
                 del self._cuts[connector]
             elif cut.has_failed(now_s):
                 can_cut = False

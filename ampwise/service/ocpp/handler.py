@@ -4,13 +4,14 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 
 from ampwise.service.ocpp import no_transaction
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.messages import Payload, Status
 from ampwise.service.ocpp.meter_state import MeterState
 from ampwise.service.ocpp.metering import count_energy, note_soc, take_samples
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.remote_control import TAG
 from ampwise.service.ocpp.samples import Sample, ValueOf, read_samples
-from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.station import Station
 from evdata.unix_time import DAY_S
 from siteconfig.ocpp import OcppSection
 

@@ -1,13 +1,13 @@
 """A session's energy and draw, from meters that are late, sparse or mislabelled."""
 
 from ampwise.service.ocpp import draws
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.draws import MeteredDraw
 from ampwise.service.ocpp.meter_state import MeanPower
 from ampwise.service.ocpp.quirks import judge_car, judge_charger
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.samples import Sample
 from ampwise.service.ocpp.schedules import true_pilot_a
-from ampwise.service.ocpp.station import Connector
 from controller.site import Charger
 
 SETTLE_S = 10  # a car has five seconds to follow its pilot, and the charger needs some too

@@ -2,11 +2,12 @@
 
 from dataclasses import replace
 
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.draws import IN_USE_A, draw_of
 from ampwise.service.ocpp.metering import SETTLE_S
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.samples import Sample
-from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.station import Station
 
 START_WAIT_S = 10  # a status may come before its transaction's start
 _LIVE_S = 60

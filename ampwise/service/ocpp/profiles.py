@@ -5,12 +5,13 @@ from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.delays import wanted_delay_s
 from ampwise.service.ocpp.messages import NoReplyError, Remote
 from ampwise.service.ocpp.quirks import dialects, note_limit
 from ampwise.service.ocpp.records import Dialect, SentLimit
 from ampwise.service.ocpp.schedules import basis, default_profile, in_unit, limit_id, limit_profile
-from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.station import Station
 
 # A transaction that has just ended gets its profile rejected too, so one rejection proves nothing.
 _REJECTIONS_TO_SEARCH = {False: 1, True: 3}  # by whether the dialect has worked before

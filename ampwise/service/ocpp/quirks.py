@@ -3,8 +3,9 @@
 from dataclasses import astuple
 from itertools import product
 
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.records import Dialect, Session
-from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.station import Station
 from controller.draw_estimate import IDLE_A
 from siteconfig.ocpp import Purpose, Unit
 

@@ -3,9 +3,10 @@
 from collections.abc import Awaitable, Callable, Iterable
 
 from ampwise.service.errors import ConflictError, NotFoundError, StorageError
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.messages import NoReplyError, Remote
 from ampwise.service.ocpp.snapshots import session_id
-from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.station import Station
 from evdata.log import quote
 
 TAG = "ampwise"

@@ -3,9 +3,9 @@
 import math
 from dataclasses import replace
 
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.messages import Profile
 from ampwise.service.ocpp.records import Dialect, SentLimit, Session
-from ampwise.service.ocpp.station import Connector
 from evdata.unix_time import DAY_S
 from siteconfig.ocpp import Unit
 

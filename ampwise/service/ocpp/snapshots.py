@@ -4,10 +4,11 @@ import math
 from collections.abc import Collection, Mapping, Sequence
 from datetime import UTC, datetime
 
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.metering import battery_kwh, is_fresh, is_overdue
 from ampwise.service.ocpp.quirks import note_limit
 from ampwise.service.ocpp.records import Session
-from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.station import Station
 from controller.snapshot import Car, Departure, Reserve
 
 _CLEAR_GAP_A = 1.0

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.metering import battery_kwh
 from ampwise.service.ocpp.quirks import QUIRKS
 from ampwise.service.ocpp.records import Dialect
-from ampwise.service.ocpp.station import Connector, Station
+from ampwise.service.ocpp.station import Station
 from evdata.log import quote
 
 _REJECTIONS_TO_ALERT = 3
