@@ -16,7 +16,7 @@ from controller.site import MAX_PHASES, Site
 
 _FALL_S = 5.9  # a car has five seconds to follow a lower pilot (IEC 61851)
 _SLOWEST_FALL_S = 20
-_RISE_S = 60  # a car may take this long to start
+_RISE_S, _SLOWEST_RISE_S = 60, 180  # a car may take this long to start
 _CUT_FAILED_S = 4
 _OVERCUT = 4  # times the excess
 _CLEAR_GAP_A = 2.2  # healthy cars draw up to this much under their pilot
@@ -33,11 +33,13 @@ class BuildingLoad:
         self.per_amp = np.concatenate([*lines, kw], axis=2).astype(complex)
         self.load = np.full(self.per_amp.shape[2], np.nan)
         self.over_for_s = np.full(len(self.load), -math.inf)  # 0 at the first reading over a limit
+        self._site = self._lowest = self._offered = self.load.copy()
         self._charging = self.load.copy()
         self._likely_a = np.zeros(len(site.chargers))
         self._phases: Ints = np.full(len(site.chargers), MAX_PHASES)
         self._earlier: deque[tuple[float, Floats]] = deque()  # likely draws, and until when
         self._reported: dict[int, tuple[float, float]] = {}  # by charger: draw, and its pilot
+        self._offers: dict[int, tuple[float, float]] = {}  # by charger: since when, and how high
         self._time_s = -math.inf
 
     @property
@@ -51,6 +53,7 @@ class BuildingLoad:
         for draw in draws:
             index, drawn_a = draw.index, draw.draw_a
             likely_a[index], self._phases[index] = draw.pilot_a, draw.phases or MAX_PHASES
+            self._note_offer(time_s, draw)
             if drawn_a is not None:
                 if draw.draw_pilot_a >= min(draw.pilot_a, drawn_a + _CLEAR_GAP_A):
                     likely_a[index] = min(draw.pilot_a, drawn_a)
@@ -62,9 +65,18 @@ class BuildingLoad:
         while self._earlier and not 0 <= time_s - self._earlier[0][0] <= _RISE_S:
             self._earlier.popleft()
         self._likely_a = likely_a
-        surprise = self.load_of(surprise_a * (surprise_a > _CLEAR_GAP_A))
-        self.load, self._charging = self.load - surprise, self._charging + surprise
-        return surprise
+        return self.load_of(surprise_a * (surprise_a > _CLEAR_GAP_A))
+
+    def _note_offer(self, time_s: float, draw: Draw) -> None:
+        """An offer stays open until the car is seen to draw on it, or to be paused."""
+        since_s, offered_a = self._offers.get(draw.index, (time_s, 0.0))
+        is_seen = draw.draw_a is not None and draw.draw_pilot_a == draw.pilot_a
+        if is_seen and ((draw.draw_a or 0.0) >= _CLEAR_GAP_A or not draw.pilot_a):
+            self._offers[draw.index] = -math.inf, draw.pilot_a
+        elif draw.pilot_a > offered_a:
+            self._offers[draw.index] = time_s, draw.pilot_a
+        elif time_s - since_s > _SLOWEST_RISE_S:
+            self._offers[draw.index] = since_s, draw.pilot_a
 
     def load_of(self, amps: Floats | None = None, phases: Ints | None = None) -> Floats:
         """Of these currents by charger; by default, of those that are likely now."""
@@ -73,13 +85,16 @@ class BuildingLoad:
         return np.abs(amps @ self.per_amp[phases - 1, np.arange(len(amps))])
 
     def most_charging(self, draws: Sequence[Draw]) -> Floats:
-        """The chargers' load if none had followed a cut that its meter has not borne out."""
+        """The chargers' load if none had followed a cut, and all had taken up their offers."""
         recent = [
             amps for until_s, amps in self._earlier if self._time_s - until_s <= _SLOWEST_FALL_S
         ]
         most_a = np.max([self._likely_a, *recent], axis=0)
         for draw in draws:
             known_a = draw.most_a if draw.draw_a is None else draw.draw_a
+            since_s, offered_a = self._offers.get(draw.index, (-math.inf, 0.0))
+            if self._time_s - since_s <= _SLOWEST_RISE_S:
+                known_a = max(known_a, offered_a)
             most_a[draw.index] = max(most_a[draw.index], known_a)
         return self.load_of(most_a)
 
@@ -114,11 +129,33 @@ class BuildingLoad:
         """Count a reading's time, and return its excess over the limits."""
         is_over = site > limits * (1 + _OVER_SHARE)
         gap_s = float(np.clip(time_s - self._time_s, 0, _RISE_S))
-        self.over_for_s = np.where(is_over, np.maximum(self.over_for_s + gap_s, 0), -math.inf)
+        unread_s = np.where(np.isnan(site), self.over_for_s + gap_s, -math.inf)
+        self.over_for_s = np.where(is_over, np.maximum(self.over_for_s + gap_s, 0), unread_s)
         self._time_s = time_s
         return np.where(is_over, site - limits, 0.0)
 
+    def bound(self, site: Floats, draws: Sequence[Draw]) -> None:
+        """A reading that repeats the last has none of what cars were offered since.
+
+        A stuck meter would otherwise turn all that they take into an export, and so into room.
+        """
+        if not np.array_equal(site, self._site, equal_nan=True):
+            self._site, self._lowest = site, np.full(len(site), np.nan)
+            offered_a = np.max([self._likely_a, *(amps for _, amps in self._earlier)], axis=0)
+            for draw in draws:
+                offered_a[draw.index] = max(offered_a[draw.index], draw.most_a)
+            self._offered = self.load_of(offered_a, np.full(len(offered_a), MAX_PHASES))
+        else:
+            self._lowest = site - self._offered
+
+    def correct(self, surprise: Floats) -> None:
+        self.load, self._charging = self.load - surprise, self._charging + surprise
+
     def set(self, building: Floats, charging: Floats) -> None:
         is_read = ~np.isnan(building)
+        building, charging = (
+            np.fmax(building, self._lowest),
+            charging - np.fmax(self._lowest - building, 0),
+        )
         self.load = np.where(is_read, building, self.load)
         self._charging = np.where(is_read, charging, self._charging)

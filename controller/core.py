@@ -188,6 +188,8 @@ class Controller:
             readings_kw = snapshot.building_kw, snapshot.solar_kw
             self.other_kw = self.other_load.observe(last_s, now_s, *readings_kw)
             self.charging_kw = self._unmetered_kwh * 3600 / (now_s - last_s)
+            if snapshot.held_load and (site_kw := snapshot.held_load.site_kw) is not None:
+                self.other_kw = site_kw - self.charging_kw
             meter.advance(now_s, self.other_kw + self.charging_kw)
             self._unmetered_kwh = 0.0
         self._unmetered_kwh += changes.late_kwh

@@ -94,7 +94,10 @@ def imbalance_room_a(site: Site, draws: Sequence[Draw], building_a: Floats) -> F
 
 
 def cut_to_balance(site: Site, draws: Sequence[Draw], building_a: Floats) -> Floats:
-    """Pilots within the limit on imbalance. A car may be a one-phase car until it is measured."""
+    """Pilots within the limit on imbalance. A car may be a one-phase car until it is measured.
+
+    Such a car keeps its lowest pilot, or it would never be measured.
+    """
     assert site.connection is not None
     table = site.connection.imbalance_per_amp
     adding = weights_of(table.clip(min=0), draws, unknown_phases=1)
@@ -107,4 +110,8 @@ def cut_to_balance(site: Site, draws: Sequence[Draw], building_a: Floats) -> Flo
         for pair, own_a in enumerate(room_a.tolist()):
             offset_a = float(np.minimum(pilots_a, drawn_a) @ offsetting[:, pair])
             pilots_a = cut_to_fit(draws, pilots_a, adding[:, pair], own_a - offset_a)
+    for car, draw in enumerate(draws):
+        if draw.allowed and draw.phases is None and site.chargers[draw.index].phases > 1:
+            lowest_a = min(draw.pilot_a, draw.allowed.at_least(LOWEST_CHARGE_A))
+            pilots_a[car] = max(pilots_a[car], lowest_a)
     return pilots_a

@@ -30,9 +30,7 @@ class Guard:
         self.line_count = lines = connection.line_count if connection else 0
         self._fuse_a = [(connection and connection.fuse_a) or math.inf] * lines
         self._holds = [PeakHold(jump) for jump in (*[_JUMP_A] * lines, _JUMP_KW)]
-        self.highest = HighestLoad(
-            np.array(highest_a if len(highest_a) == lines else [np.nan] * lines)
-        )
+        self.recall_highest(highest_a)
         self._latest = np.full(lines + 1, np.nan)
         self._site, self._time_s, self._deeper = self._latest, -math.inf, np.zeros(lines + 1)
 
@@ -56,6 +54,10 @@ class Guard:
         """Which limits the latest reading broke."""
         return self._building.over_for_s >= 0
 
+    def recall_highest(self, highest_a: Sequence[float]) -> None:
+        is_known = len(highest_a) == self.line_count
+        self.highest = HighestLoad(np.array(highest_a if is_known else [np.nan] * self.line_count))
+
     def read(
         self,
         time_s: float,
@@ -64,18 +66,22 @@ class Guard:
         cap_kw: float = math.inf,
         other_kw: float | None = None,
         is_believed: bool = True,
+        knows_cars: bool = True,
     ) -> None:
         """Take the whole site's load. `other_kw` is that without the chargers, if it is metered.
 
-        A reading that is not believed cuts pilots too, but counts only until the next.
+        A reading that is not believed cuts pilots too, but counts only until the next. Without
+        `knows_cars`, there may be more than `draws`.
         """
         building, limits = self._building, np.array([*self._fuse_a, cap_kw])
         self._correct(time_s, building.follow(time_s, draws))
+        building.bound(site, draws)
         if other_kw is not None:
             site = np.append(site[:-1], other_kw + building.load_of()[-1])
         if not is_believed:
             building.note(time_s, site, limits)
             self._latest = np.fmax(building.load, site - building.load_of())
+            self._deeper = np.zeros(len(site))
             return
         deeper = building.split(time_s, site, limits, draws)
         if other_kw is not None:
@@ -83,10 +89,9 @@ class Guard:
             site = np.append(site[:-1], np.nan)
         self._site, self._time_s = site, time_s
         self._hold()
-        if not np.isnan(site[:-1]).all():
+        if knows_cars and not np.isnan(site[:-1]).all():
             least_a = (self._site - building.most_charging(draws))[:-1]
-            # Until cars follow a cut, the building may be blamed for more than its share.
-            self.highest.add(time_s, self._latest[:-1], least_a, building.over_for_s[:-1] <= 0)
+            self.highest.add(time_s, self._latest[:-1], least_a)
         self._deeper = deeper * any(draw.allowed for draw in draws)
 
     def revise(self, draws: Sequence[Draw]) -> None:
@@ -117,6 +122,7 @@ class Guard:
 
     def _hold(self) -> None:
         self._latest = self._building.load
+        self.highest.latest_a = self._latest[:-1]
         values = np.where(self._building.is_in_doubt, np.nan, self._latest)
         for hold, value in zip(self._holds, values.tolist(), strict=True):
             if not math.isnan(value):
@@ -126,6 +132,7 @@ class Guard:
         """Take cars' load out of the recent highs that it was mistaken for."""
         if not surprise.any():
             return
+        self.highest.lower(surprise[:-1])
+        self._building.correct(surprise)
         for hold, amount in zip(self._holds, surprise.tolist(), strict=True):
             hold.lower(amount, time_s - REPORTED_WITHIN_S)
-        self.highest.lower(surprise[:-1])

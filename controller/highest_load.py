@@ -1,50 +1,50 @@
 """The building's highest load on each line, for safe values to leave room for.
 
-It is kept for good, so it must hold none of the chargers' load. A high that may do so counts for
-a day. Either must last for two readings.
+It is kept for good, so it must hold neither a single spike nor any of the chargers' load.
 """
 
-import math
 from collections import deque
 
 import numpy as np
 
-from controller.arrays import Bools, Floats
-from evdata.unix_time import DAY_S
+from controller.arrays import Floats
 
 REPORTED_WITHIN_S = 120  # a car's own rise passes for the building's until its charger says so
+_LASTING_S = 7  # by then, a spike's end can be told from cars that follow a cut
+_RECALL_S = 20
 
 
 class HighestLoad:
     """`sure_a` is NaN until it is known."""
 
     def __init__(self, sure_a: Floats) -> None:
-        self.sure_a = sure_a
-        self._likely_a, self._likely_s = sure_a, np.full(len(sure_a), -math.inf)
-        self._recent: deque[tuple[float, Floats, Floats]] = deque()  # time, likely, at least
-        self._before_a = self._least_before_a = np.full(len(sure_a), np.nan)
+        self.sure_a, self.latest_a = sure_a, np.full(len(sure_a), np.nan)
+        self._readings: deque[tuple[float, Floats, Floats]] = deque()  # time, likely, at least
+        self._highs: deque[tuple[float, Floats]] = deque()  # that a charger may yet explain
 
     def highest_a(self) -> Floats:
-        """The first reading stands in until there is a second."""
-        highest_a = np.fmax.reduce([self.sure_a, self._likely_a, *(a for _, a, _ in self._recent)])
-        return np.where(np.isnan(highest_a), self._before_a, highest_a).clip(0)
+        """Until a load has lasted, the latest stands in."""
+        highest_a = np.fmax.reduce([self.sure_a, *(high_a for _, high_a in self._highs)])
+        return np.where(np.isnan(highest_a), self.latest_a, highest_a).clip(0)
 
-    def add(self, time_s: float, likely_a: Floats, least_a: Floats, may_rise: Bools) -> None:
-        """Where it may not rise, a reading only bears out the one before."""
-        likely_a = np.where(may_rise, likely_a, np.fmin(likely_a, self._before_a))
-        lasting_a = np.minimum(self._before_a, likely_a).clip(0)
-        if not (lasting_a <= self.sure_a).all():
-            self._recent.append((time_s, lasting_a, np.minimum(self._least_before_a, lasting_a)))
-        self._before_a, self._least_before_a = likely_a, least_a
-        self._likely_a = np.where(abs(time_s - self._likely_s) > DAY_S, np.nan, self._likely_a)
-        while self._recent and not 0 <= time_s - self._recent[0][0] <= REPORTED_WITHIN_S:
-            then_s, high_a, sure_a = self._recent.popleft()
-            self._likely_s = np.where(high_a < self._likely_a, self._likely_s, then_s)
-            self._likely_a = np.fmax(self._likely_a, high_a)
-            self.sure_a = np.fmax(self.sure_a, sure_a.clip(0))
+    def add(self, time_s: float, likely_a: Floats, least_a: Floats) -> None:
+        """A load counts if it is sure twice in a row, or is sure once and likely for a while."""
+        readings = self._readings
+        while len(readings) > 1 and not 0 <= time_s - readings[0][0] <= _RECALL_S:
+            readings.popleft()
+        high_a = np.minimum(readings[-1][2], least_a) if readings else np.full(len(least_a), np.nan)
+        readings.append((time_s, likely_a, least_a))
+        if earlier_s := [then_s for then_s, *_ in readings if time_s - then_s >= _LASTING_S]:
+            lasted_a = np.min([a for then_s, a, _ in readings if then_s >= earlier_s[-1]], axis=0)
+            high_a = np.fmax(
+                high_a, np.minimum(lasted_a, np.max([a for *_, a in readings], axis=0))
+            )
+        if not (high_a <= self.sure_a).all():
+            self._highs.append((time_s, high_a))
+        while self._highs and not 0 <= time_s - self._highs[0][0] <= REPORTED_WITHIN_S:
+            self.sure_a = np.fmax(self.sure_a, self._highs.popleft()[1].clip(0))
 
     def lower(self, amounts_a: Floats) -> None:
         """Take cars' load out of the recent highs that it was mistaken for."""
-        self._before_a = self._before_a - amounts_a
-        self._least_before_a = self._least_before_a - amounts_a
-        self._recent = deque((t, a - amounts_a, least - amounts_a) for t, a, least in self._recent)
+        self._readings = deque((t, a - amounts_a, b - amounts_a) for t, a, b in self._readings)
+        self._highs = deque((time_s, high_a - amounts_a) for time_s, high_a in self._highs)

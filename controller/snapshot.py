@@ -133,11 +133,13 @@ class HeldLoad:
     """The building's recent highs, by line and less solar, from readings between the steps.
 
     With `is_guarded`, a rise is answered at once, so caps need no margin for a forecast's errors.
+    `site_kw` is the main meter's mean since the last call. It is billed as it is.
     """
 
     lines_a: tuple[float, ...] | None = None
     other_kw: float | None = None
     is_guarded: bool = False
+    site_kw: float | None = None
 
 
 def lowest_caps_kw(caps: Sequence[SiteCap], edges_s: Floats, other_kw: Floats) -> Floats:

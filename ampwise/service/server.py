@@ -129,6 +129,11 @@ def serve_site(
         live = LiveSite(config, store, replay)
         for message in live.log.warnings:
             say(f"warning: {message}")
+        if live.hold_s < live.controller.step_s and not ocpp:
+            say(
+                f"warning: with meter.fuse_a pilots hold for {live.hold_s:.0f} s, which is less "
+                "than a step. Set step_minutes to 2 or less, and call that often."
+            )
         if ocpp:
             app = create_ocpp_app(CentralSystem(live), listener.host, listener.token)
         else:

@@ -102,18 +102,41 @@ def test_the_highest_load_leaves_out_a_single_spike_and_a_car_that_woke_by_itsel
     assert line.guard.highest.sure_a == pytest.approx([30, 0, 0], abs=1e-6)
 
 
-def test_a_car_that_ignores_its_cut_raises_the_highest_load_only_for_a_day():
+@pytest.mark.parametrize("lag_s", [0, 2, 8, 15])
+def test_the_highest_load_is_the_building_s_however_cars_follow_a_cut(lag_s):
+    line = Line([26, 26], lag_s=lag_s)
+    line.report()
+    line.run(10, 30), line.run(40, 30), line.run(10, 200)
+    assert line.guard.highest.sure_a == pytest.approx([40, 0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("lag_s", [0, 2, 5])
+def test_a_spike_that_cuts_the_cars_leaves_the_highest_load(lag_s):
+    line = Line([26, 26], lag_s=lag_s)
+    line.report()
+    line.run(10, 30), line.run(150), line.run(10, 200)
+    assert line.guard.highest.sure_a[0] == pytest.approx(10)
+
+
+def test_cars_that_start_late_and_are_paused_unseen_leave_the_highest_load():
+    line = Line([0, 0], takes_a=[0, 0])
+    line.run(10, 5)
+    line.pilots_a = [26, 26]
+    line.run(10, 30), line.report(), line.run(10, 10)
+    line.takes_a = [32, 32]
+    line.run(10, 15)
+    line.pilots_a = [0, 0]
+    line.run(10, 15), line.report(), line.run(10, 200)
+    assert line.guard.highest.sure_a[0] == pytest.approx(10)
+
+
+def test_a_car_that_ignores_its_cut_leaves_the_highest_load():
     line = Line([26, 26])
     line.report()
     line.run(10, 30)
     line.stuck_a = 26
     assert line.run(30, 200) <= 10
     assert line.guard.highest.sure_a[0] == pytest.approx(30)
-    line.stuck_a = 0
-    line.run(10, 200)
-    line.now_s += 90_000
-    line.run(10, 2)
-    assert line.guard.highest.highest_a()[0] == pytest.approx(30)
 
 
 def levels(values):

@@ -36,11 +36,13 @@ def read(rig, building_a, path="/v1/meter"):
     return rig.http.post(path, json={"time": rig.now.isoformat(), "site_a": site_a})
 
 
-def step(rig, building_a=None, seconds=10):
+def step(rig, building_a=None, seconds=10, phases=3):
     """The pilots' sum."""
     if building_a:
         assert read(rig, building_a).status_code == 204
     rig.answer = rig.step(minutes=seconds / 60)
+    for car in rig.cars.values():
+        car["energy_kwh"] += (phases - 1) * car["draw_a"] * KW_PER_AMP * seconds / 3600
     return sum(pilots(rig.answer).values())
 
 
@@ -114,13 +116,80 @@ def test_a_fuse_is_blind_on_readings_in_kw_alone(fused):
     assert "site_a" in rig.answer["alerts"][0]["message"]
 
 
-def test_a_reversed_clamp_does_not_pass_for_ever_more_export(fused):
+@pytest.mark.parametrize("stuck_a", [[20, 10, 10], [0, 0, 0]])
+def test_a_stuck_meter_gives_no_room_and_an_alert(fused, stuck_a):
     rig = fused(building_max_a=39)
+    if any(stuck_a):
+        step(rig, stuck_a)
+    rig.plug(*"ABCD")
+    for _ in range(0 if any(stuck_a) else 3):
+        step(rig, (20, 10, 10))
+    for _ in range(20):
+        rig.http.post("/v1/meter", json={"site_a": stuck_a})
+        assert step(rig, seconds=5) <= 43
+    assert drawn_a(rig) == 24
+    assert "does not show" in rig.answer["alerts"][0]["message"]
+    assert [step(rig, (20, 10, 10)) for _ in range(3)][-1] == 43
+
+
+def test_one_phase_cars_are_told_by_their_energy_where_the_backend_does_not_say(fused):
+    rig = fused()
+    rig.plug("A")
+    for _ in range(12):
+        site_a = [10 + drawn_a(rig), 4, 4]
+        rig.http.post("/v1/meter", json={"site_a": site_a})
+        step(rig, phases=1)
+    assert rig.live.meter.lines_a(rig.now.timestamp(), held=False) == pytest.approx((10, 4, 4))
+
+
+def test_a_late_reading_among_fresh_ones_changes_nothing(fused):
+    rig = fused()
+    rig.plug("A", "B")
+    step(rig, (5, 5, 5), 1), step(rig, (5, 5, 5), 1)
+    late = {"time": rig.soon(seconds=-30), "site_a": [5, 5, 5]}
+    assert sum(pilots(rig.http.post("/v1/meter?pilots=true", json=late).json()).values()) == 58
+
+
+def test_on_split_phase_the_leg_that_imports_most_counts(make_rig):
+    rig = make_rig(meter={"fuse_a": 50})
+    rig.plug(*"ABCD")
+    rig.http.post("/v1/meter", json={"site_a": [-35, 30]})
+    assert sum(pilots(rig.step()).values()) == 20
+
+
+def test_an_operator_has_the_highest_load_learned_anew(fused):
+    rig = fused()
+    for building_a in [(60, 5, 5)] * 3 + [(5, 5, 5)] * 15:
+        step(rig, building_a)
+    assert sum(pilots(rig.answer, "safe_a").values()) == 0
+    assert rig.http.delete("/v1/meter/highest").status_code == 204
+    rig.restart()
+    step(rig, (5, 5, 5))
+    assert sum(pilots(rig.answer, "safe_a").values()) == 32
+
+
+def test_31_a_power_that_the_currents_cannot_carry_is_not_billed(make_rig):
+    rig = make_rig(site=THREE_PHASE, meter={}, tariff=WITH_DEMAND)
+    for site_kw in 6.9, 6.9, 64, 6.9:
+        rig.http.post("/v1/meter", json={"site_a": [10, 10, 10], "site_kw": site_kw})
+        rig.step()
+    assert rig.get("/v1/bill")["actual"]["peaks_kw"] == pytest.approx([6.93], abs=0.01)
+
+
+def test_a_car_of_unknown_phases_is_never_paused_for_the_balance(fused):
+    rig = fused(THREE_PHASE | {"max_imbalance_a": 20})
+    rig.plug("A")
+    assert step(rig, (22, 4, 4)) == 6
+
+
+@pytest.mark.parametrize(("stated", "safe_a"), [({"building_max_a": 39}, 24), ({}, 0)])
+def test_a_reversed_clamp_does_not_pass_for_ever_more_export(fused, stated, safe_a):
+    rig = fused(**stated)
     rig.plug(*"ABCD")
     for _ in range(10):
         rig.http.post("/v1/meter", json={"site_a": [-30 - drawn_a(rig), *[5 + drawn_a(rig)] * 2]})
         step(rig, seconds=5)
-    assert drawn_a(rig) == 24
+    assert drawn_a(rig) == safe_a
     assert "L1 exported" in rig.answer["alerts"][0]["message"]
 
 

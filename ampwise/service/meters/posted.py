@@ -40,9 +40,9 @@ class ReadingBody(Body):
         return self
 
     def lines_a(self, line_count: int) -> tuple[float, ...] | None:
-        """On a one-phase or split-phase supply, the largest of the currents counts."""
+        """On a one-phase or split-phase supply, the leg that imports most counts."""
         if self.site_a and line_count == 1:
-            return (max(self.site_a, key=abs),)
+            return (max(self.site_a),)
         if self.site_a and len(self.site_a) != line_count:
             message = f"has {count(len(self.site_a), 'current')}. Send those of L1, L2 and L3."
             raise FieldError("site_a", message)
@@ -57,12 +57,23 @@ async def add_reading(
 ) -> Response:
     """A reading of the site's meter. A step uses the mean of the new ones, and their highs."""
     time_s = body.time.timestamp() if body.time else live.now_s
-    site_a = body.lines_a(live.config.site.supply.phases)
-    reading = Reading(time_s, body.building_kw, body.solar_kw, body.site_kw, site_a)
+    supply, site_kw = live.config.site.supply, body.site_kw
+    site_a = body.lines_a(supply.phases)
+    if body.site_a and supply.volts and site_kw is None and body.building_kw is None:
+        legs = 2 if len(body.site_a) == 2 else 1  # each has half the voltage
+        site_kw = sum(body.site_a) * supply.phase_volts / legs / 1000
+    reading = Reading(time_s, body.building_kw, body.solar_kw, site_kw, site_a)
     actions.add_reading(live, reading)
     if live.read_draws is None and reading != Reading(time_s, solar_kw=body.solar_kw):
         live.meter.is_guarded = pilots
     if not pilots:
         return Response(status_code=204)
-    answer = await asyncio.to_thread(live.guard, time_s)
+    answer = await asyncio.to_thread(live.guard, max(time_s, live.meter.latest_s))
     return Response(_ANSWER.dump_json(answer), media_type="application/json")
+
+
+@router.delete("/meter/highest", status_code=204)
+def forget_highest(live: Live) -> None:
+    """Learn the building's highest load anew, as after a wrong meter or a load that has gone."""
+    with live.changing():
+        live.meter.forget_highest()

@@ -12,7 +12,7 @@ import numpy as np
 
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.control_loop import ControlLoop
-from ampwise.service.ocpp.metering import is_fresh
+from ampwise.service.ocpp.snapshots import draw_and_phases
 from ampwise.service.site.live import LiveSite
 from controller.cuts import Draw
 from controller.snapshot import SiteCap
@@ -139,13 +139,14 @@ class GuardLoop:
                 can_cut = False
             else:
                 pilot_a = cut.limit_a
+        draw_a, phases = draw_and_phases(connector, session, now_s)
         allowed = connector.charger.pilots.from_a(session.min_pilot_a or 0)
         return Draw(
             connector.index,
             pilot_a,
             allowed if can_cut and not connector.seen_a else None,
-            session.phases,
-            session.draw_a if is_fresh(connector, session, now_s) else None,
+            phases,
+            draw_a,
             session.draw_pilot_a,
             reserved_a,
         )

@@ -27,15 +27,21 @@ def _must_stay_awake(connector: Connector, now_s: float, max_pause_s: float) -> 
     return session.paused_s is not None and now_s - session.paused_s >= max_pause_s
 
 
+def draw_and_phases(
+    connector: Connector, session: Session, now_s: float
+) -> tuple[float | None, int | None]:
+    draw_a = session.draw_a if is_fresh(connector, session, now_s) else None
+    if draw_a is not None and session.likely_phases:  # the same power, on fewer lines
+        draw_a *= connector.charger.phases / session.likely_phases
+    return draw_a, session.phases or session.likely_phases
+
+
 def car_of(connector: Connector, now_s: float, elapsed_s: float, max_pause_s: float) -> Car | None:
     if (session := connector.held.session) is None:
         return None
     pilot_a, fresh = connector.pilot_a(now_s), is_fresh(connector, session, now_s)
     note_limit(session, pilot_a, now_s)  # a default or an expiry may have changed it
-    draw_a = session.draw_a if fresh else None
-    phases = session.phases or session.likely_phases
-    if draw_a is not None and session.likely_phases:  # the same power, on fewer lines
-        draw_a *= connector.charger.phases / session.likely_phases
+    draw_a, phases = draw_and_phases(connector, session, now_s)
     if fresh:
         session.shown_kwh, session.shown_s = session.energy_kwh, session.sampled_s
     # With no estimate, the energy of an outage would arrive in one step, and pass for a peak.

@@ -242,7 +242,9 @@ class LiveSite:
             pilot_a, reason = pilots.get(visit.car.station_id, (visit.car.pilot_a, ""))
             if is_shadow:  # the car follows another pilot
                 pilot_a = max(visit.car.pilot_a, visit.car.draw_a or 0.0)
-            draws.append(Draw.of(visit, pilot_a, reason != Reason.RESERVED and not is_shadow))
+            draw = Draw.of(visit, pilot_a, reason != Reason.RESERVED and not is_shadow)
+            phases = draw.phases or self.meter.backend.phases.get(visit.car.session_id)
+            draws.append(draw if phases == draw.phases else replace(draw, phases=phases))
         self.draws = draws
 
     def _all_safe(self, snapshot: Snapshot) -> StationPilots:

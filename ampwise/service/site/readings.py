@@ -1,14 +1,10 @@
 """Readings of the load that shares the chargers' meter, gathered between steps."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Annotated
 
 from ampwise.service.store.documents import key
-from controller.cuts import Draw
-from controller.site import Site
-from controller.snapshot import Snapshot
-from controller.visit import Visit
 
 _KEPT_READINGS = 1000  # one a second over the longest step
 
@@ -74,31 +70,6 @@ def mean_loads_kw(
     if building_kw is None or all(reading.site_kw is None for reading in readings):
         return building_kw, solar_kw
     return max(0.0, building_kw), (solar_kw or 0.0) + max(0.0, -building_kw)
-
-
-def drawn_before(
-    site: Site, snapshot: Snapshot, visits: Mapping[str, Visit], elapsed_s: float
-) -> tuple[list[Draw], float]:
-    """What the cars drew before this step, and its sum in kW. Else their energy tells."""
-    draws, charging_kw, now_s = [], 0.0, snapshot.time.timestamp()
-
-    def mean_kw(session_id: str, energy_kwh: float) -> float:
-        if elapsed_s <= 0 or (visit := visits.get(session_id)) is None:
-            return 0.0
-        return visit.gain_kwh(energy_kwh, now_s) * 3600 / elapsed_s
-
-    for car in snapshot.cars:
-        index = site.index_of[car.station_id]
-        kw_per_amp, draw_a = site.chargers[index].kw_per_amp(car.phases), car.draw_a
-        if draw_a is None:
-            draw_a = mean_kw(car.session_id, car.energy_kwh) / kw_per_amp
-        pilot_a = car.pilot_a or draw_a
-        draws.append(Draw(index, pilot_a, None, car.phases, draw_a, pilot_a))
-        charging_kw += draw_a * kw_per_amp
-    present = {car.session_id for car in snapshot.cars}
-    ends_kwh = {e.session_id: e.energy_kwh for e in snapshot.departures}
-    charging_kw += sum(mean_kw(name, ends_kwh[name]) for name in ends_kwh.keys() - present)
-    return draws, charging_kw
 
 
 def _mean(values: Sequence[float | None]) -> float | None:

@@ -12,8 +12,9 @@ from statistics import median
 
 import numpy as np
 
+from ampwise.service.site.backend_draws import BackendDraws
 from ampwise.service.site.plausibility import Plausibility
-from ampwise.service.site.readings import Meter, Reading, drawn_before, mean_loads_kw
+from ampwise.service.site.readings import Meter, Reading, mean_loads_kw
 from controller.cuts import Draw
 from controller.guard import Guard
 from controller.site import Site
@@ -26,6 +27,8 @@ from siteconfig.site_file import SiteFile
 _UNDECLARED_S = DAY_S  # a meter that the site file does not name is given up after this silence
 _MISSED_READINGS, _SOONEST_STALE_S, _LATEST_STALE_S = 3, 10, 60  # with a fuse
 _NOISE_KW = 0.01
+_SHORT = 1  # in A or kW: a building below 0 by this much may be cars on fewer phases
+_STEP_KNOWN_S = 900  # a backend that has been silent for longer may have any cars
 
 
 class SiteMeter:
@@ -35,12 +38,14 @@ class SiteMeter:
     """
 
     def __init__(self, config: SiteFile, site: Site, state: Meter) -> None:
-        self._site, self._state, self._supply = site, state, config.site.supply
+        self._site, self._state = site, state
         self._section, self._is_declared = config.meter or MeterSection(), config.meter is not None
         self._guard, self._lock = Guard(site, state.highest_a), threading.RLock()
         self._gaps_s: deque[float] = deque(maxlen=5)
         self._lines_s = self._kw_s = self._solar_s = -math.inf  # when each was last read
         self._solar_kw, self._has_news = 0.0, False
+        self._stepped_s, self._behind_s, self._building_kw = -math.inf, 0.0, 0.0
+        self.backend = BackendDraws(site)
         self._checks = Plausibility(config, site, state)
         self.cause: str | None = None
         self.is_guarded = False
@@ -53,6 +58,10 @@ class SiteMeter:
             return stale_s
         missed_s = _MISSED_READINGS * median(self._gaps_s or [0])
         return min(stale_s, _LATEST_STALE_S, max(_SOONEST_STALE_S, missed_s))
+
+    @property
+    def latest_s(self) -> float:
+        return max(self._lines_s, self._kw_s)
 
     @property
     def is_over_fuse(self) -> bool:
@@ -72,18 +81,15 @@ class SiteMeter:
         draws_are_live: bool,
     ) -> None:
         """Without `draws_are_live`, the next snapshot tells what the cars drew."""
-        if reading.site_a and reading.site_kw is None and reading.building_kw is None:
-            volts = self._supply.phase_volts
-            reading = replace(
-                reading, site_kw=sum(reading.site_a) * volts / 1000 if volts else None
-            )
         with self._lock:
-            if not self._checks.is_possible(reading):
+            reading = self._checks.consistent(reading)
+            if not self._checks.is_possible(reading) or self._checks.is_stuck(reading, draws):
                 return
             is_believed = self._checks.believes(reading)
-            latest_s = max(self._lines_s, self._kw_s)
+            latest_s, self._behind_s = self.latest_s, now_s - reading.time_s
             if reading.time_s >= latest_s or abs(reading.time_s - now_s) < abs(latest_s - now_s):
-                self._show_guard(reading, draws, caps, is_believed)
+                knows_cars = draws_are_live or abs(reading.time_s - self._stepped_s) < _STEP_KNOWN_S
+                self._show_guard(reading, draws, caps, is_believed, knows_cars)
                 if draws_are_live and reading.site_kw is not None:
                     charging_kw = reading.site_kw - float(self._guard.building[-1])
                     reading = replace(reading, charging_kw=charging_kw)
@@ -132,20 +138,23 @@ class SiteMeter:
         now_s, state = snapshot.time.timestamp(), self._state
         own = Reading(now_s, snapshot.building_kw, snapshot.solar_kw)
         with self._lock:
-            fresh, held_kw = state.take(now_s, self._section.stale_minutes * 60), None
+            fresh = state.take(now_s, self._section.stale_minutes * 60)
+            held_kw = site_kw = None
             has_own = own != Reading(now_s)
             if has_own and self._checks.is_possible(own) and self._checks.believes(own):
                 state.read_s, loads_kw = now_s, (own.building_kw, own.solar_kw)
             else:
-                draws, charging_kw = drawn_before(self._site, snapshot, visits, now_s - last_s)
+                is_short = bool((self._guard.building < -_SHORT).any())
+                draws, charging_kw = self.backend.read(snapshot, visits, now_s - last_s, is_short)
+                site_kw = self._mean_site_kw(fresh, now_s, last_s)
                 if self._has_news:
                     self._guard.revise(draws)
                 loads_kw = mean_loads_kw(fresh, charging_kw)
                 state.read_s = fresh[-1].time_s if fresh else state.read_s
                 if self._has_kw(now_s):
                     held_kw = float(self._guard.held(now_s)[-1])
-            self._has_news = False
-            state.highest_kw = max(state.highest_kw, loads_kw[0] or 0.0)
+            self._has_news, self._stepped_s = False, now_s
+            self._note_highest_kw(loads_kw[0] or 0.0)
             if not np.isnan(highest_a := self._guard.highest.sure_a).any():
                 state.highest_a = highest_a.tolist()
             is_quick = self.is_guarded and median(self._gaps_s or [math.inf]) <= _LATEST_STALE_S
@@ -155,7 +164,7 @@ class SiteMeter:
                 building_kw=loads_kw[0],
                 solar_kw=loads_kw[1],
                 building_a=None if is_unseen else self.lines_a(now_s, held=False),
-                held_load=HeldLoad(self.lines_a(now_s) or None, held_kw, is_quick),
+                held_load=HeldLoad(self.lines_a(now_s) or None, held_kw, is_quick, site_kw),
             )
 
     def fault(self, now_s: float) -> str | None:
@@ -174,8 +183,9 @@ class SiteMeter:
             return cause
         if read_s is None or read_s == -math.inf:
             return "The site meter has sent no reading yet."
-        if read_s > now_s:
-            return "The site meter's readings are dated ahead. Set its clock, or leave out `time`."
+        if read_s > now_s or now_s - read_s > self._behind_s > self.stale_s:
+            way = "ahead" if read_s > now_s else "behind"
+            return f"The site meter's readings are dated {way}. Set its clock, or leave out `time`."
         silent_s = now_s - read_s
         span = f"{silent_s:.0f} seconds" if silent_s < 120 else f"{silent_s / 60:.0f} minutes"
         return f"The site meter has been silent for {span}."
@@ -194,14 +204,42 @@ class SiteMeter:
             return list(connection.building_max_a)
         with self._lock:
             highest_a = self._guard.highest.highest_a()
+        highest_a[self._checks.reversed_lines] = np.nan
         return np.nan_to_num(highest_a, nan=self._section.fuse_a or 0.0).tolist()
+
+    def forget_highest(self) -> None:
+        with self._lock:
+            state = self._state
+            state.highest_a, state.highest_kw, state.largest_kw = [], self._building_kw, 0.0
+            self._guard.recall_highest(())
+
+    def _note_highest_kw(self, building_kw: float) -> None:
+        """Over twice the highest so far must last for two steps."""
+        state, before_kw, self._building_kw = self._state, self._building_kw, building_kw
+        is_far = 0 < 2 * state.highest_kw < building_kw
+        state.highest_kw = max(
+            state.highest_kw, min(before_kw, building_kw) if is_far else building_kw
+        )
+
+    def _mean_site_kw(self, fresh: list[Reading], now_s: float, last_s: float) -> float | None:
+        """Only from a main meter that is read often enough to bill by."""
+        read_kw = [r.site_kw for r in fresh if r.site_kw is not None]
+        if not read_kw or now_s - last_s > _STEP_KNOWN_S:
+            return None
+        gap_s = max(median(self._gaps_s or [math.inf]), abs(now_s - self._kw_s))
+        return sum(read_kw) / len(read_kw) if gap_s <= _LATEST_STALE_S else None
 
     def _has_kw(self, now_s: float) -> bool:
         is_fresh = abs(now_s - self._kw_s) <= self._section.stale_minutes * 60
         return is_fresh and not np.isnan(self._guard.building[-1])
 
     def _show_guard(
-        self, reading: Reading, draws: Sequence[Draw], caps: Sequence[SiteCap], is_believed: bool
+        self,
+        reading: Reading,
+        draws: Sequence[Draw],
+        caps: Sequence[SiteCap],
+        is_believed: bool,
+        knows_cars: bool,
     ) -> None:
         time_s, lines = reading.time_s, self._guard.line_count
         if reading.solar_kw is not None and is_believed:
@@ -213,7 +251,7 @@ class SiteMeter:
             other_kw -= self._solar_kw
         site = np.array([*(site_a or [None] * lines), reading.site_kw], dtype=float)
         cap_kw = _lowest_cap_kw(caps, time_s, "site")
-        self._guard.read(time_s, site, draws, cap_kw, other_kw, is_believed)
+        self._guard.read(time_s, site, draws, cap_kw, other_kw, is_believed, knows_cars)
         if site_a:
             self._checks.check_clamps(time_s, site[:-1], self._guard.building[:-1])
         last_s = self._lines_s if self._section.fuse_a else self._kw_s
