@@ -200,6 +200,15 @@ async def test_a_line_that_the_building_alone_overloads_leaves_the_others_in_use
 
 
 @skipping
+async def test_the_reserves_of_empty_connectors_are_not_taken_off_the_highest_load(tmp_path):
+    chargers = {name: {"delays_default": False} for name in ("S05", "S06")}
+    async with charging(tmp_path, ocpp={"chargers": chargers}) as site:
+        site.building_a = (20, 4, 4)
+        await asyncio.sleep(200)
+        assert site.live.state.meter.highest_a == pytest.approx([20, 4, 4])
+
+
+@skipping
 async def test_shadow_mode_cuts_nothing(tmp_path):
     async with charging(tmp_path, service={"shadow": True}) as site:
         site.building_a = HIGH_A

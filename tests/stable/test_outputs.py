@@ -6,10 +6,12 @@ from pathlib import Path
 
 import pytest
 
+from ampwise.demo.meters import VirtualSdm630
 from evdata.csv_output import write_csv
 from tests.builders import ZONE
 from tests.docs.pages import ampwise
 from tests.fleet.cases import office
+from tests.meters.rig import in_thread
 from tests.stable.pins import document_keys, hold
 
 SAMPLES = Path(__file__).parent / "samples"
@@ -49,4 +51,7 @@ def test_outputs(tmp_path, monkeypatch):
                 is_table = path.suffix == ".csv"
                 header = path.read_text().partition("\n")[0].split(",") if is_table else []
                 found.setdefault(f"{name} --out {place}", set()).update(header)
-    hold("outputs", found)
+    with in_thread(VirtualSdm630(lambda: (10, 20, -5))) as meter:
+        sets = "--set", f"meter.modbus.port={meter.port}", "--set", "meter.modbus.unit=1"
+        printed = ampwise("meter", SAMPLES / "site-1-fuse.yaml", "--json", "--count", "1", *sets)
+    hold("outputs", found | document_keys(json.loads(printed), "meter --json"))

@@ -7,6 +7,7 @@ from contextlib import closing
 from typing import get_args, get_type_hints
 
 import pytest
+import yaml
 
 import ampwise
 from ampwise.service.ocpp.records import ChargerRecord
@@ -17,6 +18,7 @@ from controller import state
 from controller.draw_estimate import DrawEstimate
 from controller.risk import stored
 from controller.risk.past import PastSession
+from siteconfig.site_file import load_site_file
 from tests.stable.test_samples import SAMPLES, assert_within
 
 
@@ -51,3 +53,20 @@ def test_a_stored_document_is_written_back_with_the_same_keys_and_values(name, t
     with closing(Store(tmp_path / "site.db")) as store:
         loaded = load_document(store, name, SiteState if name == "site" else ChargerRecord)
         assert_within(store.get(name), json.loads(json.dumps(as_document(loaded))))
+
+
+@pytest.mark.parametrize("name", ["site", "ocpp/A", "ocpp/B"])
+def test_so_is_a_document_of_a_site_with_a_main_fuse(name, tmp_path):
+    document = json.loads((SAMPLES / "documents-1-fuse.json").read_text(encoding="utf-8"))[name]
+    with closing(Store(tmp_path / "site.db")) as store:
+        store.put(name, document)
+        store.commit()
+        loaded = load_document(store, name, SiteState if name == "site" else ChargerRecord)
+    assert_within(document, json.loads(json.dumps(as_document(loaded))))
+
+
+def test_that_site_s_file_keeps_its_meaning():
+    given = yaml.safe_load((SAMPLES / "site-1-fuse.yaml").read_text(encoding="utf-8"))
+    config = load_site_file(SAMPLES / "site-1-fuse.yaml")
+    assert_within({key: given[key] for key in ("site", "meter", "ocpp")}, config.model_dump())
+    assert (config.caps[0].applies_to, config.caps[0].kw(3)) == ("chargers", 10.5)

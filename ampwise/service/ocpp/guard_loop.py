@@ -126,7 +126,9 @@ class GuardLoop:
         held, reserved_a = connector.held, connector.ceiling_a(now_s)
         if (session := held.session) is None:
             self._cuts.pop(connector, None)
-            return Draw(connector.index, 0.0, None, reserved_a=reserved_a)
+            is_idle = connector.is_vacant or (connector.plugs and connector.charging_s is None)
+            draw_a = 0.0 if is_idle and connector.station.remote else None
+            return Draw(connector.index, 0.0, None, draw_a=draw_a, reserved_a=reserved_a)
         sent_a = [sent.limit_a for sent in held.sent_limits if sent.until_s > now_s]
         pilot_a = max([connector.pilot_a(now_s), connector.seen_a, *sent_a])
         can_cut = connector.obeys
