@@ -153,7 +153,8 @@ async def day(folder: Path, kind: str, mute: bool, seed: int, lag_s: float) -> b
     share = fuse.energy_kwh / known_kwh if known_kwh else None
     print(
         f"{kind}{', one charger mute' * mute}: {readings:,} readings, {len(fuse.reactions_s)} "
-        f"times over the fuse\n  reading to lower limit: p50 {p50_s * 1000:.0f} ms, p99 "
+        f"times over the fuse, and {fuse.forestalled} more with the cut already sent\n"
+        f"  reading to lower limit: p50 {p50_s * 1000:.0f} ms, p99 "
         f"{p99_s * 1000:.0f} ms, at most {worst_s * 1000:.0f} ms\n  longest overload "
         f"{fuse.longest_overload_s:.1f} s; the fuse reached {fuse.hottest:.0%} of the heat that "
         f"blows it\n  {fuse.energy_kwh:.1f} kWh of {sum(s.car.need_kwh for s in stays):.0f} wanted"

@@ -208,6 +208,8 @@ class VirtualCharger:
     async def _obey(self, socket: ClientConnection, call: Call) -> None:
         await validate_payload(Call("", call.action, call.payload), self.messages.version)
         with suppress(ConnectionClosed, ConnectionError):
+            if call.action in self.faults.hangs_up_on:
+                return socket.transport.abort()
             if self.faults.asks_before_answering:
                 await self.call("Heartbeat", {})
             if self.faults.fails_call(call.action):

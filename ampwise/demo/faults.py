@@ -34,12 +34,14 @@ class Faults:
     counts_per_session: bool = False  # 21
     sample_s: float | None = None  # 22: whatever it is asked for
     reported_phases: tuple[str | None, ...] | None = None  # 27: None among them is unlabelled
+    power_of_one_phase: bool = False  # 27: given as the whole
     sums_phases: bool = False  # 27: in a current that is unlabelled
     reports_both_legs: bool = False  # 34
     location: str | None = None  # 35
     reports_own_use: bool = False  # 35: as a second set of readings, from its body
     skips_delay: bool = False  # 36: of a relative schedule it follows the last period alone
     fails_call: Callable[[str], bool] = _never  # 37: it answers with an error
+    hangs_up_on: tuple[str, ...] = ()  # 37
     skips_transactions: bool = False  # 38
     waits_for_start: bool = False  # 39
     lacked_measurands: tuple[str, ...] = ()  # 40

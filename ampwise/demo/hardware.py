@@ -163,10 +163,11 @@ class Hardware:
             f"L{n + 1}": draw_a * (n < car.phases or faults.reports_both_legs) for n in range(lines)
         }
         phases = faults.reported_phases or tuple(currents_a)
+        powered = 1 if faults.power_of_one_phase else car.phases
         currents_a[None] = draw_a * (car.phases if faults.sums_phases else 1)
         return [
             energy,
-            (POWER, draw_a * socket.rating.volts * car.phases, "W", None),
+            (POWER, draw_a * socket.rating.volts * powered, "W", None),
             *((CURRENT, currents_a[phase], "A", phase) for phase in phases),
         ]
 

@@ -31,7 +31,8 @@ class SharedFuse:
 
     `overloads` are the spans in which a line was over the fuse, and `hottest` is the fuse's
     highest heat, as a share of what blows it. `reactions_s` are the times from a first reading
-    over the fuse to a lower limit's arrival at a charger.
+    over the fuse to a lower limit's arrival at a charger. `forestalled` counts the overloads whose
+    lower limits had arrived before that reading.
     """
 
     def __init__(
@@ -50,6 +51,7 @@ class SharedFuse:
         ]
         self.overloads: list[list[float]] = []
         self.reactions_s: list[float] = []
+        self.forestalled = 0
         self.hottest, self._heat = 0.0, np.zeros(site.connection.line_count)
         self._cars_a = deque([self._heat.copy()], maxlen=round(lag_s / TICK_S) + 1)
         self._limits_a = [0.0] * len(self.chargers)
@@ -72,11 +74,15 @@ class SharedFuse:
 
     def read(self) -> list[float]:
         """What the main meter shows now."""
-        lines_a = self.cars_a + self.building_a(self.clock())
+        building_a = self.building_a(self.clock())
+        lines_a = self.cars_a + building_a
         is_over = bool(lines_a.max() > self.fuse_a + _OVER_A)
         if is_over != self._read_over:
             self._note_reaction()  # an overload that ends with no cut counts in full
-            self._read_over, self._alarm_s = is_over, self.clock() if is_over else None
+            needs_cut = (self._settled_a() + building_a).max() > self.fuse_a + _OVER_A
+            self.forestalled += is_over and not needs_cut
+            self._read_over = is_over
+            self._alarm_s = self.clock() if is_over and needs_cut else None
         return lines_a.tolist()
 
     @asynccontextmanager
@@ -95,19 +101,24 @@ class SharedFuse:
         last_s = self.clock()
         while True:
             await asyncio.sleep(TICK_S)
-            now_s, cars_a = self.clock(), np.zeros(len(self._heat), dtype=complex)
+            now_s = self.clock()
             for index, charger in enumerate(self.chargers):
-                own = charger.hardware
-                if running := own.sockets[0].transaction:
-                    own.flow(now_s - last_s)
-                    self._limits_a[index] = limit_a = own.limit_a(1)
-                    cars_a += self._per_amp[running.car.phases - 1, index] * running.car.draw_a(
-                        limit_a
-                    )
+                if charger.hardware.sockets[0].transaction:
+                    charger.hardware.flow(now_s - last_s)
+                    self._limits_a[index] = charger.hardware.limit_a(1)
                 charger.tick()
-            self._cars_a.append(np.abs(cars_a))
+            self._cars_a.append(self._settled_a())
             self._measure(np.abs(self.cars_a + self.building_a(now_s)), last_s, now_s)
             last_s = now_s
+
+    def _settled_a(self) -> Floats:
+        """By line, what the cars draw once they have followed their limits."""
+        cars_a = np.zeros(len(self._heat), dtype=complex)
+        for index, charger in enumerate(self.chargers):
+            if running := charger.hardware.sockets[0].transaction:
+                draw_a = running.car.draw_a(self._limits_a[index])
+                cars_a += self._per_amp[running.car.phases - 1, index] * draw_a
+        return np.abs(cars_a)
 
     def _measure(self, lines_a: Floats, from_s: float, to_s: float) -> None:
         share = 1 - math.exp((from_s - to_s) / _HEATING_S)

@@ -78,6 +78,19 @@ def test_every_device_by_its_id_or_its_whole_topic(broker):
         asyncio.run(hear(*case))
 
 
+def test_a_line_that_exports_is_told_without_the_fields_for_export(broker):
+    said = {"electricity_currently_delivered": "0.000", "electricity_currently_returned": "2.070"}
+    for line, (amps, kw) in enumerate([(20, 0), (8, 1.84), (3, 0.69)], 1):
+        said |= {f"phase_power_current_l{line}": amps, f"phase_currently_delivered_l{line}": kw}
+
+    async def hear():
+        async with hearing(broker, model="dsmr-reader", topic="dsmr") as (reports, publish):
+            await publish({"dsmr/json": said})
+            return await reports.next(lambda news: isinstance(news, Sample) and news.site_a)
+
+    assert asyncio.run(hear()).site_a == pytest.approx((-20, 8, 3))
+
+
 def test_own_fields(broker):
     fields = {"power_w": {"path": "SML.16.7.0", "scale": 1000}, "import_kwh": "counters.1"}
     fields["current_a"] = {"topic": "amps"}

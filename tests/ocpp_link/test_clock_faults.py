@@ -102,6 +102,7 @@ async def test_41_a_stamp_with_no_zone_is_local_or_utc_whichever_fits(tmp_path, 
         await yard.run()
         assert [yard.car(name).draw_a for name in "AB"] == [20, 20]
         assert [yard.central.stations[name].record.clock_offset_s for name in "AB"] == [0, 0]
+        assert yard["A"].hardware.writes[-1].kind == "Relative"  # it may read times as local too
         await yard.run(2)  # a third zone looks like a wrong clock
         assert yard.limits() == [yard.car(name).draw_a for name in "ABCD"] == [20] * 4
         assert [yard.car(name).plugged_in_at for name in "ABC"] == [START] * 3

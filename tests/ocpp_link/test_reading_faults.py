@@ -95,3 +95,13 @@ async def test_35_neither_a_later_reading_of_the_body_nor_a_shared_inlet_is_a_ca
             await yard["twin"].call("MeterValues", {"connectorId": 1, "meterValue": values})
             await yard.settle()
             assert yard.car("A").draw_a == 10
+
+
+@in_loop
+async def test_27_one_phase_s_power_given_as_the_whole_is_not_believed(tmp_path):
+    faults = {name: Faults(reported_phases=("L1",), power_of_one_phase=True) for name in "AB"}
+    async with open_yard(tmp_path, "1.6", faults, site=THREE_PHASE | {"max_a": 40}) as yard:
+        await yard.plug("A", "B", phases=3)
+        for _ in range(5):
+            await yard.run(seconds=30)
+            assert sum(yard.limits("AB")) <= 40

@@ -85,3 +85,14 @@ async def test_40_a_car_on_one_phase_is_not_starved_where_only_power_is_known(tm
         await yard.run(5)
         assert yard["B"].hardware.draw_a(1) >= 28
         assert sum(yard.limits("AB")) <= 50  # they are on different lines, but that is not known
+
+
+@in_loop
+async def test_37_a_charger_that_hangs_up_when_asked_for_its_settings_is_left_alone(tmp_path):
+    faults = {"A": Faults(hangs_up_on=("GetConfiguration",))}
+    async with open_yard(tmp_path, "1.6", faults) as yard:
+        for _ in range(2):
+            await yard.connect("A")
+            await yard.run(seconds=5)
+        await yard.plug("A")
+        assert (yard["A"].is_online, yard.limits("A")) == (True, [32])

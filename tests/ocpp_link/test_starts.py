@@ -142,3 +142,35 @@ async def test_39_a_transaction_that_began_with_the_cable_is_given_its_token(tmp
         await yard["A"].call("TransactionEvent", event)
         await yard.run(2)
         assert (len(started), yard.car("A").driver_id) == (1, None)
+
+
+@pytest.mark.parametrize(
+    ("reason", "starts"), [("PowerLoss", 2), ("EVDisconnected", 2), ("Local", 1)]
+)
+@in_loop
+async def test_39_only_a_stop_that_somebody_meant_keeps_a_car_stopped(tmp_path, reason, starts):
+    faults = {"A": Faults(waits_for_start=True)}
+    async with open_yard(tmp_path, "1.6", faults, ocpp={"remote_start": True}) as yard:
+        await yard.plug("A")
+        await yard.run(2, seconds=5)
+        (first,), asked = yard["A"].transactions, [1]
+        yard["A"].hardware.start_remotely = lambda *_: not asked.append(1)
+        stop = yard["A"].messages.stop(first).payload() | {"reason": reason}
+        await yard["A"].call("StopTransaction", stop)
+        yard["A"].hardware.sockets[0].transaction = None
+        status = {"connectorId": 1, "errorCode": "NoError", "status": "Preparing"}
+        await yard["A"].call("StatusNotification", status)
+        await yard.run(2, seconds=5)
+        assert len(asked) == starts
+
+
+@in_loop
+async def test_36_a_car_that_waits_for_current_before_its_session_gets_the_default(tmp_path):
+    async with open_yard(tmp_path, "1.6", {"A": Faults(waits_for_start=True)}) as yard:
+        await yard.plug("A", "B", "C")
+        assert yard.limits("A") == [0]
+        await yard.run(2, seconds=6)
+        assert (yard.limits("A"), sum(yard.limits("ABC"))) == ([8], 64)
+        await yard.unplug("A")
+        await yard.run(2, seconds=6)
+        assert yard.limits("ABC") == [0, 32, 32]

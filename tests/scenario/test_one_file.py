@@ -42,14 +42,18 @@ def test_a_backtest_checks_the_live_keys_too(tiny):
         tiny.load(ocpp={"chargers": {"twin": {"connectors": ["A", "Z"]}}})
 
 
+NO_DELAY = {"ocpp": {"chargers": {name: {"delays_default": False} for name in "CD"}}}
+
+
 @pytest.mark.parametrize(
     ("keys", "shared_a"),
     [
         ({"ocpp_reserves": False}, 64),
-        ({}, 48),
-        ({"service": {"safe_pilot_a": 12}}, 40),
-        ({"service": {"safe_pilot_a": 0}}, 64),
-        ({"ocpp": {"chargers": {"D": {"ignores_limits": True}}}}, 24),
+        ({}, 64),
+        (NO_DELAY, 48),
+        (NO_DELAY | {"service": {"safe_pilot_a": 12}}, 40),
+        (NO_DELAY | {"service": {"safe_pilot_a": 0}}, 64),
+        ({"ocpp": {"chargers": {"D": {"ignores_limits": True}}}}, 32),
     ],
 )
 def test_a_backtest_keeps_the_reserves_that_the_live_site_would(tiny, keys, shared_a):

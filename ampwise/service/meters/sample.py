@@ -57,6 +57,7 @@ class Hookup:
         # To the star point. A ready-made network names no voltage.
         self.line_volts = (site.volts or 400) / math.sqrt(self.phases)
         self._whole_amps = any(layout.whole_amps for layout in source.layouts)
+        self._has_line_exports = any(layout.line_export_w for layout in source.layouts)
         # The inputs without whose currents there is no `site_a`.
         self.needed = (0,) if self.phases == 1 else (0, 2) if self.is_three_wire else (0, 1, 2)
 
@@ -66,7 +67,7 @@ class Hookup:
         inputs = [self._input(values, index) for index in range(len(self.lines))]
         if self.phases == 1:  # it has one leg or two
             inputs = inputs[:1] + [i for i in inputs[1:] if (i.current_a, i.power_w) != (None,) * 2]
-        if any(i.power_w is None for i in inputs):
+        if any(i.power_w is None for i in inputs) or self._lacks_exports(values, inputs):
             inputs = [replace(i, power_w=None) for i in inputs]
         if has_currents := all(("current_a", index) in values for index in self.needed):
             self._check_fit(inputs, _total(values, "power_w", "export_w"))
@@ -85,6 +86,12 @@ class Hookup:
                 site_a = (max((a for a in site_a if abs(a) > _IDLE_A), default=0.0),)
         import_kwh = _total(values, "import_kwh") or None  # 0 is SunSpec's "no value"
         return Sample(net_w / 1000, site_a, tuple(inputs), import_kwh, l2_a is not None)
+
+    def _lacks_exports(self, values: Values, inputs: list[Input]) -> bool:
+        """A line that exports shows current and 0 W, if the fields for export are not sent."""
+        is_sent = any(name == "line_export_w" for name, _ in values)
+        is_missed = any(not i.power_w and abs(i.current_a or 0.0) > 1 for i in inputs)
+        return self._has_line_exports and is_missed and not is_sent
 
     def _input(self, values: Values, index: int) -> Input:
         sign = -1 if LINES[index] in self.source.reversed else 1

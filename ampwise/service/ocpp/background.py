@@ -8,7 +8,7 @@ from ampwise.service.ocpp import no_transaction, remote_control
 from ampwise.service.ocpp.configuration import configure
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.delays import QUIET_S, REJECTIONS_TO_GIVE_UP
-from ampwise.service.ocpp.messages import NoReplyError, Remote
+from ampwise.service.ocpp.messages import NoReplyError, Remote, Setting
 from ampwise.service.ocpp.schedules import is_default_inactive, is_limit_stale
 from ampwise.service.ocpp.station import Station
 from ampwise.service.site.live import LiveSite
@@ -32,6 +32,7 @@ class BackgroundCalls:
         for connector in station.connectors:
             if no_transaction.open_if_due(connector, now_s):
                 self._wake()
+            self._watch_idle_car(connector, now_s)
             if station.ready and is_default_inactive(connector, now_s):
                 connector.held.default_a = None
                 station.set_up_again()
@@ -41,6 +42,14 @@ class BackgroundCalls:
             is_searching = 0 < connector.rejections < REJECTIONS_TO_GIVE_UP
             if is_searching and connector.obeys and connector.is_waiting(now_s):
                 self._wake()  # its car has no current until some limit is accepted
+
+    def _watch_idle_car(self, connector: Connector, now_s: float) -> None:
+        is_idle = connector.held.session is None and connector.shows_idle_car
+        connector.idle_s = (connector.idle_s or now_s) if is_idle else None
+        is_stalled = now_s - (connector.idle_s or now_s) >= no_transaction.START_WAIT_S
+        if is_stalled != connector.is_stalled:
+            connector.is_stalled = is_stalled
+            self._wake()
 
     def due(self, station: Station) -> Job | None:
         """The next job, which marks itself as done before it calls."""
@@ -75,7 +84,11 @@ class BackgroundCalls:
     async def _configure(self, station: Station, remote: Remote) -> None:
         station.contact.configured = True
         has_dc = any(connector.is_dc for connector in station.connectors)
-        units, dialect = await configure(remote, self._settings, has_dc), station.record.dialect
+        known: dict[Setting, str] = {}
+        with suppress(NoReplyError):
+            known = await _read_settings(station, remote)
+        units = await configure(remote, self._settings, has_dc, known)
+        dialect = station.record.dialect
         is_news, station.said_units = units != station.said_units, units
         if is_news and units and dialect and dialect.unit not in units and not self._is_shadow:
             station.set_up_again()  # it may have accepted a unit that it cannot follow
@@ -103,7 +116,10 @@ class BackgroundCalls:
                 connector.delay_checked = True
                 self._wake()
         if station.heard_s < contact.probed_s:
-            await remote.read_settings()
+            if station.unanswered_reads < _SILENCES_TO_STOP_ASKING:
+                await _read_settings(station, remote)
+            else:
+                await remote.ask_for_status(station.connectors[0].number)
             station.hear(self._clock())
 
     async def _check_delay(self, connector: Connector, remote: Remote) -> None:
@@ -122,6 +138,16 @@ class BackgroundCalls:
             station.unsaved = True
             if not station.delays_default:
                 self._wake()
+
+
+async def _read_settings(station: Station, remote: Remote) -> dict[Setting, str]:
+    """Some chargers drop the connection over this, and would never get to a limit."""
+    if station.unanswered_reads >= _SILENCES_TO_STOP_ASKING:
+        return {}
+    station.unanswered_reads += 1
+    known = await remote.read_settings()
+    station.unanswered_reads = 0
+    return known
 
 
 def _delayed(station: Station) -> list[Connector]:

@@ -20,11 +20,10 @@ _MEASURANDS = ENERGY, CURRENT, POWER
 _DC_MEASURANDS = ENERGY, POWER, SOC, VOLTAGE, CURRENT
 
 
-async def configure(remote: Remote, settings: OcppSection, has_dc: bool) -> list[Unit]:
-    """Returns the units of limits that it says it takes."""
-    known: dict[Setting, str] = {}
-    with suppress(NoReplyError):
-        known = await remote.read_settings()
+async def configure(
+    remote: Remote, settings: OcppSection, has_dc: bool, known: dict[Setting, str]
+) -> list[Unit]:
+    """`known` are its settings so far. Returns the units of limits that it says it takes."""
     with suppress(NoReplyError):
         wanted = _DC_MEASURANDS if has_dc else _MEASURANDS
         await _ask_for_measurands(remote, wanted, known.get("measurands", ""))

@@ -43,6 +43,8 @@ class Connector:
     meter: MeterState = field(default_factory=MeterState)
     charging_s: float | None = None
     unstarted_s: float = 0.0
+    idle_s: float | None = None  # since when it has had a car and no session
+    is_stalled: bool = False  # for so long that it may want current before it starts one
     start_attempts: int = 0
     awaits_token: bool = False  # its transaction began with the cable, as it may in 2.0.1
     default_start_s: float = -math.inf  # on the charger's clock
@@ -83,7 +85,11 @@ class Connector:
     def awaits_start(self) -> bool:
         if self.held.was_started or self.charging_s is not None:
             return False
-        return self.awaits_token if self.held.session else "occupied" in self.plugs.values()
+        return self.awaits_token if self.held.session else self.shows_idle_car
+
+    @property
+    def shows_idle_car(self) -> bool:
+        return not {"occupied", "suspended"}.isdisjoint(self.plugs.values())
 
     @property
     def clock_has_jumped(self) -> bool:
@@ -98,7 +104,9 @@ class Connector:
         if dialect is None or dialect.relative or dialect.purpose != "transaction":
             return dialect is not None and dialect.relative
         is_refused = station.settings.relative is False or station.contact.rejected_relative
-        return station.clock.is_off and not (is_refused or self.clock_has_jumped)
+        # One that stamps in local time may also read a profile's times so.
+        is_doubtful = station.clock.is_off or bool(station.record.stamps_are_local)
+        return is_doubtful and not (is_refused or self.clock_has_jumped)
 
     @property
     def any_phases(self) -> bool:

@@ -30,6 +30,7 @@ def wanted_delay_s(
         or (dialect or station.record.dialect or Dialect()).purpose != "transaction"
         or station.has("surges_on_resume")
         or station.has("skips_transactions")
+        or connector.is_stalled
         or connector.clock_has_jumped
         # Once put right, it could be before its car's start, and so on no relative schedule.
         or (station.clock.is_off and station.clock.likely_s > 0)

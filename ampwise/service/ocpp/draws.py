@@ -79,6 +79,9 @@ def count_phases(connector: Connector, session: Session, sample: Sample) -> bool
     if phases < charger.phases and most_a >= _TELLING_A and max(extras, default=0) > _AGREEMENT:
         phases = charger.phases
     is_borne_out = most_a >= _TELLING_A and any(abs(extra) <= _AGREEMENT for extra in extras)
+    # A charger that lists one phase of three may give that phase's power as the whole.
+    if sample.register_kwh is not None and not is_whole(currents_a, charger):
+        is_borne_out &= by_energy is not None
     if before or is_borne_out or phases == charger.phases:
         session.phases, session.likely_phases = max(phases, before or 0), None
     return before is not None and phases > before

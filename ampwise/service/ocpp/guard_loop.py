@@ -126,8 +126,10 @@ class GuardLoop:
         held, reserved_a = connector.held, connector.ceiling_a(now_s)
         if (session := held.session) is None:
             self._cuts.pop(connector, None)
-            is_idle = connector.is_vacant or (connector.plugs and connector.charging_s is None)
-            draw_a = 0.0 if is_idle and connector.station.remote else None
+            if connector.charging_s is not None:
+                return Draw(connector.index, reserved_a, None)
+            is_idle = connector.station.remote and (connector.is_vacant or connector.plugs)
+            draw_a = 0.0 if is_idle else None
             return Draw(connector.index, 0.0, None, draw_a=draw_a, reserved_a=reserved_a)
         sent_a = [sent.limit_a for sent in held.sent_limits if sent.until_s > now_s]
         pilot_a = max([connector.pilot_a(now_s), connector.seen_a, *sent_a])

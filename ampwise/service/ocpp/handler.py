@@ -19,6 +19,10 @@ _OLDEST_S = 30 * DAY_S  # an older stamp is from a clock that was never set
 _STOP_WAIT_S = 600
 _FIRMWARE_CHARACTERS = 200
 _MOST_PLUGS = 8
+_UNMEANT_STOPS = (
+    *("EVDisconnected", "PowerLoss", "Reboot"),
+    *("SoftReset", "HardReset", "ImmediateReset"),
+)
 
 
 class ChargerHandler:
@@ -214,6 +218,13 @@ class ChargerHandler:
             record.logged.remove(session)
             record.unlogged.append(session)
         session.ended_s = ended_s
+
+    def stop_reason(self, session: Session, reason: str | None) -> None:
+        """Unless somebody meant the stop, the car that is there may be started again."""
+        connector = self._holder(session)
+        if reason in _UNMEANT_STOPS and connector.held.session is None:
+            connector.held.was_started, connector.start_attempts = False, 0
+            connector.unstarted_s = self.clock()
 
     def match_stop(
         self, time_s: float | None, register_kwh: float, tag: str | None

@@ -56,7 +56,7 @@ class Station:
         self.ready = self.rebooted = self.refuses = self.unsaved = False
         self.heard_s = self.retry_s = self.authorized_s = 0.0
         self.clock = ChargerClock(record, zone, settings.backdate_seconds)
-        self.contact = Contact()
+        self.contact, self.unanswered_reads = Contact(), 0
         self.said_units: list[Unit] = []
 
     def begin_contact(self, now_s: float) -> None:

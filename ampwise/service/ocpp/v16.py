@@ -91,6 +91,7 @@ def _stop(handler: ChargerHandler, said: Payload) -> Payload:
     if session := session or _never_started(handler, said, samples):
         handler.meter(session, samples)
         handler.stop(session, time_s, register_kwh)
+        handler.stop_reason(session, said.get("reason"))
     else:
         handler.warning = "stopped a transaction whose start never came, so it is not recorded."
     return _tag_info(handler.allows(said["idTag"])) if "idTag" in said else {}

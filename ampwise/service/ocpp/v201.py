@@ -81,6 +81,7 @@ def _transaction_event(handler: ChargerHandler, said: Payload) -> Payload:
         handler.meter(session, samples)
         if said["eventType"] == "Ended":
             handler.stop(session, time_s, registers_kwh[-1] if registers_kwh else None)
+            handler.stop_reason(session, said["transactionInfo"].get("stoppedReason"))
     if tag is None:
         return {}
     return _token_info(handler.allows(tag) and (session is not None or "evse" not in said))
