@@ -18,13 +18,18 @@ export function showPlan(plan, status, clock) {
   const other = all.some((part) => part.other_kw) ? spans(all, (part) => part.other_kw) : [];
   const targets = plan.peaks.map((peak) => peak.target_kw ?? peak.so_far_kw).filter((kw) => kw > 0);
   const caps = (whose) => spans(plan.caps.filter((cap) => cap.applies_to === whose), (cap) => cap.max_kw);
+  // Charging is drawn on top of the other load, so a cap on it alone is too.
+  const onTop = ([start, end, kw]) => {
+    const under = other.filter((part) => part[0] < end && start < part[1]);
+    return under.length ? under.map(([a, b, base]) => [Math.max(a, start), Math.min(b, end), base + kw, 0]) : [[start, end, kw, 0]];
+  };
   const series = [
     { label: "Charging", style: "area measured", spans: charging(plan.past) },
     { label: "Planned, with cars still to come", style: "area planned", spans: charging(plan.ahead) },
     { label: "Building less solar", style: "line other", spans: other },
     { label: "Peak target", style: "line target", spans: targets.map((kw) => [from, to, kw]) },
     { label: "Site cap", style: "line cap", spans: caps(undefined) },
-    { label: "Cap on the chargers alone", style: "line chargers-cap", spans: caps("chargers") },
+    { label: "Cap on the chargers alone", style: "line chargers-cap", spans: caps("chargers").flatMap(onTop) },
   ];
   drawChart(byId("load"), { series, from, to, now, clock, height: 240, title: "Load and plan" });
 }
