@@ -18,6 +18,7 @@ _FALL_S = 5.9  # a car has five seconds to follow a lower pilot (IEC 61851)
 _SLOWEST_FALL_S = 20
 _RISE_S, _SLOWEST_RISE_S = 60, 180  # a car may take this long to start
 _CUT_FAILED_S = 4
+_SETTLED = 0.8  # an excess that has fallen below this share, and then stays above it
 _OVERCUT = 4  # times the excess
 _CLEAR_GAP_A = 2.2  # healthy cars draw up to this much under their pilot
 _OVER_SHARE = 1e-3  # of a limit: less is rounding
@@ -34,6 +35,7 @@ class BuildingLoad:
         self.load = np.full(self.per_amp.shape[2], np.nan)
         self.over_for_s = np.full(len(self.load), -math.inf)  # 0 at the first reading over a limit
         self._site = self._lowest = self._offered = self.load.copy()
+        self._excess = self._worst_excess = np.zeros(len(self.load))
         self._charging = self.load.copy()
         self._likely_a = np.zeros(len(site.chargers))
         self._phases: Ints = np.full(len(site.chargers), MAX_PHASES)
@@ -122,8 +124,14 @@ class BuildingLoad:
         sure = np.maximum(self.load_of(sure_a, sure_phases), charging - 2 * excess)
         self.set(site - charging, charging)
         deeper = np.where(self.is_in_doubt, np.maximum(charging - sure, 0), 0.0)
-        # Once all cars should have followed, one does not, and nothing says which.
-        return np.where(self.over_for_s >= _FALL_S, np.maximum(deeper, _OVERCUT * excess), deeper)
+        # Once the cars have followed or should have, one has not, and nothing says which.
+        has_settled = (excess < _SETTLED * self._worst_excess) & (excess > _SETTLED * self._excess)
+        self._excess, self._worst_excess = (
+            excess,
+            np.maximum(excess, self._worst_excess) * (excess > 0),
+        )
+        is_due = has_settled | (self.over_for_s >= _FALL_S)
+        return np.where(is_due, np.maximum(deeper, _OVERCUT * excess), deeper)
 
     def note(self, time_s: float, site: Floats, limits: Floats) -> Floats:
         """Count a reading's time, and return its excess over the limits."""

@@ -76,6 +76,15 @@ def test_a_car_that_was_never_measured_and_draws_nothing_delays_the_cut_only_by_
     assert line.run(55, 60) <= 10
 
 
+def test_a_cut_that_falls_short_is_deepened_as_soon_as_that_shows():
+    line = Line([26, 26], lag_s=2)
+    line.report()
+    line.run(10, 30)
+    line.takes_a = [0, 32]  # it is full, and has not said so
+    line.run(10, 5)
+    assert line.run(50, 30) <= 7
+
+
 def test_a_raised_pilot_is_not_taken_for_the_building_however_late_the_car_starts():
     line = Line([0, 0], lag_s=20)
     line.run(10, 5)

@@ -209,6 +209,19 @@ async def test_the_reserves_of_empty_connectors_are_not_taken_off_the_highest_lo
 
 
 @skipping
+async def test_a_paused_car_does_not_rise_with_its_default(tmp_path):
+    async with charging(tmp_path, strategy="fcfs") as site:
+        for site.building_a, seconds in ((60, 4, 4), 300), ((15, 4, 4), 60):
+            await asyncio.sleep(seconds)
+        last, offers_a = site.fuse.chargers[3].hardware, []
+        last.on_change = lambda: offers_a.append(last.limit_a(1))
+        with site.live.changing():
+            site.live.meter.forget_highest()
+        await asyncio.sleep(40)
+        assert (site.live.safe_pilots_a()["S04"], set(offers_a)) == (6, {0})
+
+
+@skipping
 async def test_shadow_mode_cuts_nothing(tmp_path):
     async with charging(tmp_path, service={"shadow": True}) as site:
         site.building_a = HIGH_A

@@ -98,14 +98,23 @@ def test_a_reading_is_stale_after_three_intervals(fused, interval_s, stale_s):
     assert step(rig, (5, 5, 5)) == 58
 
 
-def test_safe_values_leave_room_for_the_highest_load_seen_also_after_a_restart(fused):
+@pytest.mark.parametrize("steps_since", [1, 15])
+def test_safe_values_leave_room_for_the_highest_load_also_after_a_restart(fused, steps_since):
     rig = fused()
     assert step(rig) == sum(pilots(rig.answer, "safe_a").values()) == 0
-    for building_a in [(5, 5, 5)] * 2 + [(5, 45, 5)] * 2 + [(5, 5, 5)] * 15:
+    for building_a in [(5, 5, 5)] * 2 + [(5, 45, 5)] * 2 + [(5, 5, 5)] * steps_since:
         step(rig, building_a)
     rig.restart()
     step(rig)
     assert sum(pilots(rig.answer, "safe_a").values()) == 18
+
+
+def test_a_blind_site_uses_its_safe_values_whichever_cars_the_plan_favours(fused):
+    rig = fused(building_max_a=51)
+    rig.plug("A", "B", energy_kwh=5.0)
+    rig.plug("C", "D")
+    step(rig)
+    assert pilots(rig.answer) == pilots(rig.answer, "safe_a") == {"A": 6, "B": 6, "C": 0, "D": 0}
 
 
 def test_a_fuse_is_blind_on_readings_in_kw_alone(fused):

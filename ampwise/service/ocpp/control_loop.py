@@ -235,6 +235,11 @@ class ControlLoop:
             return True
         if any(sent.limit_a > target.limit_a for sent in held.unexpired(now_s)):
             return True  # one that was never answered may be in force
+        is_on_default = held.confirmed is None or held.confirmed.until_s <= now_s
+        if is_on_default and self._live.config.fuse_a:  # no room is kept for a rise of that
+            return (
+                bool(held.default_delay_s) or self.defaults_a[connector.station_id] > target.limit_a
+            )
         if held.confirmed is None or (
             target.limit_a == held.default_a and not held.default_delay_s
         ):

@@ -216,7 +216,7 @@ class LiveSite:
             self.decision, pilots = None, self._all_safe(snapshot)
             status, failure = Status.SAFE, type(error).__name__
         if meter_fault := self.meter.fault(now_s):
-            status, pilots = Status.SAFE, held_to_safe(pilots, self.safe_pilots_a())
+            status, pilots = Status.SAFE, self._with_no_meter(pilots, snapshot)
         for kind in "clock", "silence":
             self.alerts.set(kind, None, now_s)
         self.alerts.set("solver", failure and alerts.solver_fault(failure), now_s)
@@ -246,6 +246,14 @@ class LiveSite:
             phases = draw.phases or self.meter.backend.phases.get(visit.car.session_id)
             draws.append(draw if phases == draw.phases else replace(draw, phases=phases))
         self.draws = draws
+
+    def _with_no_meter(self, planned: StationPilots, snapshot: Snapshot) -> StationPilots:
+        """Behind a fuse, the plan may have given the little room to cars with no safe value."""
+        safe_a, reserved_a = self.safe_pilots_a(), snapshot.reserved_a or {}
+        if not self.config.fuse_a or any(amps > safe_a[s] for s, amps in reserved_a.items()):
+            return held_to_safe(planned, safe_a)
+        held_back = {s for s, (_, reason) in planned.items() if reason == Reason.MAIN_FUSE}
+        return held_to_safe(planned, safe_a) | {s: (safe_a[s], Reason.FALLBACK) for s in held_back}
 
     def _all_safe(self, snapshot: Snapshot) -> StationPilots:
         safe_a = self.safe_pilots_a()

@@ -125,7 +125,7 @@ class SiteMeter:
         """The building's load to leave room for: its recent highs, or its worst if unseen."""
         with self._lock:
             if self.is_blind(now_s):
-                return tuple(np.fmax(self.worst_a(), self._guard.held(now_s)[:-1]).tolist())
+                return tuple(np.fmax(self.worst_a(), self._guard.building[:-1]).tolist())
             if abs(now_s - self._lines_s) > self.stale_s:
                 return (0.0,) * self._guard.line_count
             return tuple((self._guard.held(now_s) if held else self._guard.building)[:-1].tolist())
@@ -155,7 +155,7 @@ class SiteMeter:
                     held_kw = float(self._guard.held(now_s)[-1])
             self._has_news, self._stepped_s = False, now_s
             self._note_highest_kw(loads_kw[0] or 0.0)
-            if not np.isnan(highest_a := self._guard.highest.sure_a).any():
+            if not np.isnan(highest_a := self._guard.highest.seen_a()).any():
                 state.highest_a = highest_a.tolist()
             is_quick = self.is_guarded and median(self._gaps_s or [math.inf]) <= _LATEST_STALE_S
             is_unseen = self.is_blind(now_s) or not self._site.connection
