@@ -12,6 +12,7 @@ import numpy as np
 
 from controller.arrays import Bools, Floats, Ints
 from controller.cuts import Draw
+from controller.draw_estimate import MOST_BELOW_PILOT_A
 from controller.site import MAX_PHASES, Site
 
 _FALL_S = 5.9  # a car has five seconds to follow a lower pilot (IEC 61851)
@@ -20,7 +21,6 @@ _RISE_S, _SLOWEST_RISE_S = 60, 180  # a car may take this long to start
 _CUT_FAILED_S = 4
 _SETTLED = 0.8  # an excess that has fallen below this share, and then stays above it
 _OVERCUT = 4  # times the excess
-_CLEAR_GAP_A = 2.2  # healthy cars draw up to this much under their pilot
 _OVER_SHARE = 1e-3  # of a limit: less is rounding
 
 
@@ -57,7 +57,7 @@ class BuildingLoad:
             likely_a[index], self._phases[index] = draw.pilot_a, draw.phases or MAX_PHASES
             self._note_offer(time_s, draw)
             if drawn_a is not None:
-                if draw.draw_pilot_a >= min(draw.pilot_a, drawn_a + _CLEAR_GAP_A):
+                if draw.draw_pilot_a >= min(draw.pilot_a, drawn_a + MOST_BELOW_PILOT_A):
                     likely_a[index] = min(draw.pilot_a, drawn_a)
                 if self._reported.get(index) != (drawn_a, draw.draw_pilot_a):
                     surprise_a[index] = min(drawn_a, draw.pilot_a) - self._likely_a[index]
@@ -67,13 +67,13 @@ class BuildingLoad:
         while self._earlier and not 0 <= time_s - self._earlier[0][0] <= _RISE_S:
             self._earlier.popleft()
         self._likely_a = likely_a
-        return self.load_of(surprise_a * (surprise_a > _CLEAR_GAP_A))
+        return self.load_of(surprise_a * (surprise_a > MOST_BELOW_PILOT_A))
 
     def _note_offer(self, time_s: float, draw: Draw) -> None:
         """An offer stays open until the car is seen to draw on it, or to be paused."""
         since_s, offered_a = self._offers.get(draw.index, (time_s, 0.0))
         is_seen = draw.draw_a is not None and draw.draw_pilot_a == draw.pilot_a
-        if is_seen and ((draw.draw_a or 0.0) >= _CLEAR_GAP_A or not draw.pilot_a):
+        if is_seen and ((draw.draw_a or 0.0) >= MOST_BELOW_PILOT_A or not draw.pilot_a):
             self._offers[draw.index] = -math.inf, draw.pilot_a
         elif draw.pilot_a > offered_a:
             self._offers[draw.index] = time_s, draw.pilot_a

@@ -7,7 +7,7 @@ IDLE_A = 0.1  # below this a car is full, asleep or waiting for its own timer
 _NOISE_A = 0.9  # how far a reading of current may be off
 _CLEAR_GAP_A = 1.0  # further than this under its usual draw, a car holds back
 _CLEAR_GAP_SHARE = 0.05
-_MOST_BELOW_A = 2.2  # healthy cars draw up to this much under their pilot
+MOST_BELOW_PILOT_A = 2.2  # healthy cars draw up to this much under their pilot
 _BELOW_READINGS = 6  # later ones could be the start of a taper
 _FALL_SHARE = 0.05
 _PROBE_A = 1.0  # room above a car's own limit, so that we notice when it wants more
@@ -44,7 +44,7 @@ class DrawEstimate:
     @property
     def probe_a(self) -> float:
         """The lowest pilot under which a rise of the car's limit would show."""
-        below_a = self.below_pilot_a if self._below_readings else _MOST_BELOW_A
+        below_a = self.below_pilot_a if self._below_readings else MOST_BELOW_PILOT_A
         return self.limit_a + below_a + _PROBE_A
 
     def next_draw_a(self, kwh_per_amp: float) -> float:
@@ -75,7 +75,7 @@ class DrawEstimate:
         usual_a = pilot_a - self.below_pilot_a
         clearly_less = draw_a < usual_a - max(_CLEAR_GAP_A, _CLEAR_GAP_SHARE * pilot_a)
         if not self._below_readings:
-            clearly_less = draw_a < pilot_a - _MOST_BELOW_A
+            clearly_less = draw_a < pilot_a - MOST_BELOW_PILOT_A
         if not (clearly_less or usual_a > self.limit_a):
             self._free_draw_a = draw_a
             # The pilot hid the limit. The last one seen stays as an upper bound.
@@ -97,7 +97,7 @@ class DrawEstimate:
 
     def _learn_below_pilot(self, below_a: float) -> None:
         """The mean of the first readings that agree."""
-        is_first = not self._below_readings and -_NOISE_A <= below_a <= _MOST_BELOW_A
+        is_first = not self._below_readings and -_NOISE_A <= below_a <= MOST_BELOW_PILOT_A
         agrees = self._below_readings and abs(below_a - self.below_pilot_a) <= _NOISE_A
         if is_first or agrees:
             self._below_readings += 1

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.samples import ByPhase, Sample, total
+from controller.draw_estimate import MOST_BELOW_PILOT_A
 from controller.site import Charger
 
 IN_USE_A = 1.0
 _TELLING_A = 4.0  # below this, current and power need not agree
 _AGREEMENT = 0.35  # of one phase's power: room for the voltage, and for a coarse register
-_BELOW_PILOT_A = 2.2
 _LEAST_CHARGE_A = 5.0
 _LOWEST_BATTERY_VOLTS = 150
 
@@ -99,7 +99,7 @@ def guess_phases(connector: Connector, session: Session, mean_a: float, pilot_a:
     needed = next((n for n in range(1, charger.phases) if sum_a <= n * 1.12 * pilot_a), None)
     if likely:
         session.likely_phases = needed and max(likely, needed)
-    elif needed and sum_a / needed >= pilot_a - _BELOW_PILOT_A:
+    elif needed and sum_a / needed >= pilot_a - MOST_BELOW_PILOT_A:
         before_a = session.draw_a or 0.0
         has_followed = pilot_a < session.draw_pilot_a and mean_a < 0.85 * before_a <= pilot_a
         if has_followed or mean_a < _LEAST_CHARGE_A:
