@@ -75,6 +75,11 @@ class Controller:
         self.predictor.fit(history)
         self.strategy.fit(history, self.site)
 
+    def rewire(self, site: Site, strategy: Strategy) -> None:
+        """Go on at a site that has all these chargers and more, with a strategy fitted to it."""
+        self.site, self.strategy = site, strategy
+        self._tracker.rewire(site)
+
     def learn(self, now: datetime) -> None:
         """Retrain and revise targets, when due. Call it between steps: it may take seconds.
 
@@ -243,6 +248,8 @@ def _reason(index: int, visit: Visit, proposal: Proposal, pilots: Pilots) -> Rea
     if visit.draw_estimate.idle:
         return Reason.NOT_DRAWING
     pilot_a = pilots.pilots_a[index]
+    if visit.is_capped and pilot_a >= visit.max_pilot_a:
+        return Reason.BACKEND_LIMIT
     if pilot_a >= visit.draw_estimate.limit_a:
         return Reason.CAR_LIMIT if visit.draw_estimate.taper_left_kwh is None else Reason.TAPERING
     if pilot_a < visit.charger.pilots.max_a:

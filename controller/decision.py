@@ -23,6 +23,7 @@ class Reason(StrEnum):
     MAIN_FUSE = "main fuse"
     IMBALANCE = "line imbalance"
     SITE_CAP = "site cap"
+    BACKEND_LIMIT = "backend's limit"
     TAPERING = "tapering"
     CAR_LIMIT = "car's own limit"
     NOT_DRAWING = "not drawing"

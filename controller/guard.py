@@ -54,6 +54,11 @@ class Guard:
         """Which limits the latest reading broke."""
         return self._building.over_for_s >= 0
 
+    def rewire(self, site: Site, draws: Sequence[Draw]) -> None:
+        """For more chargers on the same connection. The building's highs stay known."""
+        self._building = BuildingLoad(site)
+        self._building.follow(self._time_s, draws)
+
     def recall_highest(self, highest_a: Sequence[float]) -> None:
         is_known = len(highest_a) == self.line_count
         self.highest = HighestLoad(np.array(highest_a if is_known else [np.nan] * self.line_count))

@@ -184,10 +184,11 @@ class _Allocation:
 
     def raise_to(self, car: int, wanted_a: float, budgeted: bool = True) -> None:
         """Raise one pilot as near to `wanted_a` as is allowed and fits."""
-        now_a = self.pilots_a[car]
+        now_a, visit = self.pilots_a[car], self._visits[car]
+        if wanted_a > visit.max_pilot_a:
+            wanted_a = visit.max_pilot_a
         if wanted_a <= now_a:
             return
-        visit = self._visits[car]
         kw_per_amp, max_draw_a = visit.kw_per_amp, self.ceilings_a[car]
         below_a = self.below_a[car]
         drawn_a = min(now_a - below_a, max_draw_a) if now_a > below_a else 0.0

@@ -38,6 +38,9 @@ class Car:
 
     A car that will not charge on less than `min_pilot_a` gets 0 A or at least that. One marked
     `keep_awake` gets its lowest pilot before any other car gets current.
+
+    `max_pilot_a` is a cap that someone else has set on its pilot, such as a billing backend.
+    `later_max_pilots_a` has that cap's coming changes in order, each as (from when, amps).
     """
 
     session_id: str
@@ -56,6 +59,8 @@ class Car:
     requested_kw: float | None = None
     min_pilot_a: float | None = None
     keep_awake: bool | None = None
+    max_pilot_a: float | None = None
+    later_max_pilots_a: Sequence[tuple[datetime, float]] | None = None
 
     def __post_init__(self) -> None:
         owner = self.session_id
@@ -68,6 +73,10 @@ class Car:
         _check_amount(owner, "battery_kwh", self.battery_kwh)
         _check_amount(owner, "requested_kw", self.requested_kw)
         _check_amount(owner, "min_pilot_a", self.min_pilot_a)
+        _check_amount(owner, "max_pilot_a", self.max_pilot_a)
+        for start, current_a in self.later_max_pilots_a or ():
+            _check_zone(owner, "later_max_pilots_a", start)
+            _check_amount(owner, "later_max_pilots_a", current_a)
         if self.soc is not None and not 0 <= self.soc <= 1:
             raise InputError(f"{owner}: soc is {self.soc}. Use a share from 0 to 1.")
         if self.phases not in (None, 1, 2, 3):

@@ -37,7 +37,8 @@ _ESTIMATE_KEYS = {
     "_below_readings": "_below_readings",
     "_last_pilot_a": "_last_pilot_a",
 }
-_CAR_FIELDS = tuple(field.name for field in fields(Car))  # public names, which never change
+# Public names, which never change. A cap's changes come again with each snapshot.
+_CAR_FIELDS = tuple(field.name for field in fields(Car) if field.name != "later_max_pilots_a")
 _TIMES = ("plugged_in_at", "stated_departure")
 
 

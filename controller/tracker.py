@@ -31,6 +31,11 @@ class Tracker:
         self._site = site
         self._predictor = predictor
 
+    def rewire(self, site: Site) -> None:
+        self._site = site
+        for visit in self.visits.values():
+            visit.charger_index = site.index_of[visit.car.station_id]
+
     def check(self, snapshot: Snapshot) -> None:
         """Refuse a snapshot that cannot be true, before anything is changed by it."""
         stations = [car.station_id for car in snapshot.cars]
@@ -82,7 +87,7 @@ class Tracker:
                 known.draw_estimate.observe(car.pilot_a, car.draw_a, car.energy_kwh, car_kwh)
                 known.top_draw_a = max(known.top_draw_a, car.draw_a)
             known.refresh()
-            known.held_back |= time_passed and car.pilot_a < known.max_draw_a
+            known.held_back |= time_passed and (car.pilot_a < known.max_draw_a or known.is_capped)
         return Changes(added_kwh, late_kwh, left)
 
     def _welcome(self, car: Car) -> Visit:

@@ -25,6 +25,7 @@ class Visit:
     top_energy_kwh: float = 0.0  # the highest reading that was believed
     kw_per_amp: float = 0.0
     max_draw_a: float = 0.0
+    max_pilot_a: float = 0.0  # the charger's, or less under the car's cap
 
     def __post_init__(self) -> None:
         self.top_energy_kwh = self.car.energy_kwh
@@ -35,8 +36,15 @@ class Visit:
         if (lowest_a := self.car.min_pilot_a) and lowest_a > self.charger.pilots.min_a:
             self.charger = replace(self.charger, pilots=self.charger.pilots.from_a(lowest_a))
         self.kw_per_amp = self.charger.kw_per_amp(self.car.phases)
-        limit_a = self.draw_estimate.limit_a
-        self.max_draw_a = 0.0 if limit_a < IDLE_A else min(limit_a, self.charger.pilots.max_a)
+        limit_a, cap_a = self.draw_estimate.limit_a, self.car.max_pilot_a
+        pilots = self.charger.pilots
+        self.max_pilot_a = pilots.max_a if cap_a is None else pilots.at_most(cap_a)
+        self.max_draw_a = 0.0 if limit_a < IDLE_A else min(limit_a, self.max_pilot_a)
+
+    @property
+    def is_capped(self) -> bool:
+        """Whether its cap is below what it would draw."""
+        return self.max_pilot_a < min(self.draw_estimate.limit_a, self.charger.pilots.max_a)
 
     def gain_kwh(self, energy_kwh: float, now_s: float) -> float:
         """Since the last reading. A glitch must not set the peak, so a reading that the charger

@@ -12,6 +12,7 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    SecretStr,
     ValidationError,
     ValidationInfo,
     model_validator,
@@ -80,12 +81,19 @@ def _country(code: str) -> str:
     return code
 
 
+def _as_typed(password: Any) -> Any:
+    if type(password) not in (str, int, SecretStr):
+        raise ValueError("YAML does not read it as text. Put it in quotes.")
+    return str(password) if isinstance(password, int) else password
+
+
 def as_list(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else [value]
 
 
 OneOrMany = BeforeValidator(as_list)
 File = Annotated[Path, AfterValidator(_beside_scenario)]
+Password = Annotated[SecretStr, BeforeValidator(_as_typed)]
 Zone = Annotated[str, AfterValidator(_region)]
 ZoneOrOffset = Annotated[str, AfterValidator(_any_zone)]
 Country = Annotated[str, AfterValidator(_country)]

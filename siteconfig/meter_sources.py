@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, SecretStr, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from siteconfig.fields import File, Section, choice
+from siteconfig.fields import File, Password, Section, choice
 from siteconfig.meter_models import (
     SUNSPEC,
     FieldsSection,
@@ -40,12 +40,6 @@ def _mqtt_model(name: str) -> str:
 
 def _without_tail(topic: Any) -> Any:
     return re.sub(r"(/[#+]?)+$", "", topic.strip()) if isinstance(topic, str) else topic
-
-
-def _as_typed(password: Any) -> Any:
-    if type(password) not in (str, int, SecretStr):
-        raise ValueError("YAML does not read it as text. Put it in quotes.")
-    return str(password) if isinstance(password, int) else password
 
 
 Host = Annotated[str, AfterValidator(_host)]
@@ -161,7 +155,7 @@ class MqttSection(MeterSource):
     """In place of `model`: where your device's messages have their values."""
     username: str | None = None
     """For a broker that asks for a login."""
-    password: Annotated[SecretStr, BeforeValidator(_as_typed)] | None = None
+    password: Password | None = None
     """The login's password. It is never logged or stored."""
     password_file: File | None = None
     """In place of `password`: a file that holds it."""

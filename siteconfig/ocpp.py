@@ -1,16 +1,18 @@
 """The site file's `ocpp` section."""
 
 from collections.abc import Collection
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from evdata.errors import InputError, suggest
 from evdata.log import quote
+from siteconfig.backend import BackendSection, ChargerBackendSection
 from siteconfig.fields import File, Ids, Section
 
 Unit = Literal["A", "W"]
 Purpose = Literal["transaction", "default", "station"]
+_LARGEST_FRAME_KB = 2000
 
 
 class ChargerSection(Section):
@@ -40,17 +42,23 @@ class ChargerSection(Section):
     """It may charge with no transaction, so only its maximum profile limits it. Detected."""
     dc_efficiency: Annotated[float, Field(ge=0.5, le=1)] = 0.95
     """Of a DC charger: the share of the power from the lines that its limits and meter count."""
+    backend: ChargerBackendSection = ChargerBackendSection()
+    """Where its way to the billing backend differs from the others'."""
 
 
 class OcppSection(Section):
+    backend: BackendSection | None = None
+    """The billing backend to pass the chargers' messages on to. With none, ampwise answers them."""
+    hand_back: bool = False
+    """Take ampwise's profiles and settings off each charger. Needs `service.shadow`."""
     chargers: dict[str, ChargerSection] = Field(default_factory=dict)
     """By the id in the charger's URL. A station that is not named here is a charger of its own."""
     passwords_file: File | None = None
     """One `charger id:password` on each line."""
     id_tags: Ids | None = None
-    """Who may charge. By default anyone."""
+    """Who may charge. By default anyone. With a `backend`, that decides."""
     remote_start: bool = False
-    """Start each car that is plugged in and waits. Anyone can then charge, with no tag."""
+    """Start each car that is plugged in and waits. Anyone can then charge. Not with a `backend`."""
     limit_minutes: Annotated[float, Field(ge=1, le=240)] = 15
     """How long a limit lasts before the default takes over; at least three steps."""
     max_pause_minutes: Annotated[float, Field(ge=0, le=100_000)] = 60
@@ -63,8 +71,21 @@ class OcppSection(Section):
     """How long a charger may take to answer."""
     ping_seconds: Annotated[float, Field(ge=1, le=3600)] | None = None
     """Send WebSocket pings, and close a connection that leaves one unanswered."""
-    max_frame_kb: Annotated[int, Field(ge=1, le=2000)] = 128
-    """A larger frame closes its connection."""
+    max_frame_kb: Annotated[int, Field(ge=1, le=_LARGEST_FRAME_KB)] = 128
+    """A larger frame closes its connection. With a `backend`, 2,000 by default."""
+
+    @model_validator(mode="after")
+    def _has_its_backend(self) -> Self:
+        for name, section in self.chargers.items():
+            if section.backend != ChargerBackendSection() and self.backend is None:
+                raise ValueError(f"chargers.{name}.backend needs the site's: add 'backend.url'.")
+        return self
+
+    @property
+    def max_frame_bytes(self) -> int:
+        """A stop with a long session's readings must get through to the bill."""
+        is_open = self.backend and "max_frame_kb" not in self.model_fields_set
+        return 1000 * (_LARGEST_FRAME_KB if is_open else self.max_frame_kb)
 
     def all_chargers(self, stations: Collection[str]) -> dict[str, ChargerSection]:
         """Every charger with its connectors filled in, so that each station is on exactly one."""

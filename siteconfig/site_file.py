@@ -10,6 +10,7 @@ from pydantic import Field, model_validator
 from controller.catalog import STRATEGIES, TRUTH, Settings
 from controller.core import Controller
 from controller.site import Site
+from controller.strategies.base import Strategy
 from controller.strategies.rules import keeps_limits
 from controller.strategies.static_cap import STATIC_CAP
 from controller.strategies.tracking import Tracking
@@ -134,6 +135,8 @@ class SiteFile(SiteDescription):
 
     @model_validator(mode="after")
     def _can_run_live(self) -> Self:
+        if self.ocpp.hand_back and not self.service.shadow:
+            raise ValueError("ocpp.hand_back ends all control. Set service.shadow too.")
         if self.predictor_name == TRUTH:
             raise ValueError(f"strategy: '{self.strategy}' needs the future. Use risk-aware.")
         if not keeps_limits(STRATEGIES[self.strategy].build(Settings())):
@@ -158,18 +161,20 @@ class SiteFile(SiteDescription):
     def predictor_name(self) -> str:
         return self.predictors.models.get(self.strategy, STRATEGIES[self.strategy].predictor)
 
+    def build_strategy(self) -> Strategy:
+        hints_kw = () if self.asa.peak_hint_kw == "auto" else tuple(self.asa.peak_hint_kw)
+        settings = self.settings(hints_kw)
+        if self.strategy == "risk-aware":  # the same, until it is given a reference
+            return Tracking(**settings.risk_aware)
+        return STRATEGIES[self.strategy].build(settings)
+
     def build_controller(self, log: Log | None = None) -> Controller:
         """A controller that knows no history yet. `log` hears what the tariff leaves unbilled."""
         timezone, country = self.site.timezone, self.site.country
-        hints_kw = () if self.asa.peak_hint_kw == "auto" else tuple(self.asa.peak_hint_kw)
-        settings = self.settings(hints_kw)
-        strategy = STRATEGIES[self.strategy].build(settings)
-        if self.strategy == "risk-aware":  # the same, until it is given a reference
-            strategy = Tracking(**settings.risk_aware)
         return Controller(
             self.build_site(),
             self.tariff.build(timezone, country, log=log),
-            strategy,
+            self.build_strategy(),
             self.predictors.build(self.predictor_name, self.site),
             self.step_minutes,
         )

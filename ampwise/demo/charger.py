@@ -7,6 +7,7 @@ import uuid
 from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
@@ -26,10 +27,23 @@ from controller.site import Charger
 
 _HEARTBEAT_S = 300
 _REPEATS = 3
+_BILLED = ("StartTransaction", "StopTransaction", "MeterValues", "TransactionEvent")
+
+
+@dataclass(frozen=True)
+class Resending:
+    """As OCPP has it: a transaction's message that fails is tried ever later, and then dropped."""
+
+    reply_s: float = 60
+    attempts: int = 3
+    interval_s: float = 60
 
 
 class VirtualCharger:
-    """What cannot be delivered waits in `queue`. `on_silence` hears of each unanswered call."""
+    """What cannot be delivered waits in `queue`. `on_silence` hears of each unanswered call.
+
+    With no `resending` it waits for each answer, repeats at once, and never drops a message.
+    """
 
     def __init__(
         self,
@@ -45,13 +59,18 @@ class VirtualCharger:
         self.queue: deque[Message] = deque()
         self.transactions: list[Transaction] = []
         self.on_silence: Callable[[], Any] = lambda: None
+        self.on_call: Callable[[str, Payload], None] = lambda action, payload: None
+        self.resending: Resending | None = None
+        self._failures, self._resend_s = 0, 0.0
         self.url = ""
+        self.password: str | None = None
         self.socket: ClientConnection | None = None
         self._reading: asyncio.Task[None] | None = None
         self._replies: dict[str, asyncio.Future[Any]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._has_booted, self._spoke_s = False, clock()
         self.hardware.start_remotely, self.hardware.stop_remotely = self._start, self._stop
+        self.hardware.report = self._report_later
 
     @property
     def is_online(self) -> bool:
@@ -62,7 +81,7 @@ class VirtualCharger:
     ) -> None:
         """`url` is the service's. Only the first connection after power-up has a boot message."""
         await self.disconnect()
-        self.url = url
+        self.url, password = url, password or self.password
         secret = base64.b64encode(f"{self.name}:{password}".encode()).decode()
         self.socket = await connect(
             f"{url.replace('http', 'ws', 1)}/ocpp/{quote(self.name, safe='')}",
@@ -140,6 +159,10 @@ class VirtualCharger:
     def tick(self) -> None:
         """Queue the samples and the heartbeat that are due."""
         own = self.hardware
+        if self.resending and own.clock() - self._spoke_s >= self.resending.reply_s:
+            for future in self._replies.values():
+                if not future.done():
+                    future.set_result(TimeoutError)
         interval_s = self.faults.sample_s or float(own.settings.get(self.messages.interval_key, 60))
         for socket in own.sockets:
             if (running := socket.transaction) and own.clock() - running.sampled_s >= interval_s:
@@ -151,8 +174,11 @@ class VirtualCharger:
     async def flush(self) -> None:
         """Deliver the queue in order, as far as the connection and the service allow."""
         with suppress(ConnectionError):
-            while self.queue and await self._say(self.queue[0]):
+            while self.queue and self.hardware.clock() >= self._resend_s:
+                if not (await self._say(self.queue[0]) or self._gives_up(self.queue[0])):
+                    return
                 self.queue.popleft()
+                self._failures = 0
 
     async def call(self, action: str, payload: Any) -> Payload | None:
         """None if the answer is an error. Raises ConnectionError."""
@@ -160,6 +186,7 @@ class VirtualCharger:
             raise ConnectionError
         call, self._spoke_s = Call(uuid.uuid4().hex, action, payload), self.hardware.clock()
         replies = self._replies
+        self.on_call(action, payload)
         replies[call.unique_id] = future = asyncio.get_running_loop().create_future()
         try:
             with suppress(ConnectionClosed):
@@ -180,8 +207,25 @@ class VirtualCharger:
             self.queue.append(self.messages.status(connector))
         self.hardware.on_change()
 
+    def _gives_up(self, message: Message) -> bool:
+        if self.resending is None:
+            return False
+        self._failures += 1
+        if message.action not in _BILLED or self._failures >= self.resending.attempts:
+            return True
+        self._resend_s = self.hardware.clock() + self._failures * self.resending.interval_s
+        return False
+
+    def _report_later(self, action: str, payloads: list[Payload]) -> None:
+        async def report() -> None:
+            with suppress(ConnectionError):
+                for payload in payloads:
+                    await self.call(action, payload)
+
+        self._tasks.add(asyncio.create_task(report()))
+
     async def _say(self, message: Message) -> bool:
-        for _ in range(_REPEATS):
+        for _ in range(1 if self.resending else _REPEATS):
             reply = await self.call(message.action, message.payload())
             if reply is not None and not self.faults.loses_reply(message.action):
                 message.on_reply(reply)
@@ -198,7 +242,7 @@ class VirtualCharger:
                     if isinstance(message, Call):
                         self._tasks = {task for task in self._tasks if not task.done()}
                         self._tasks.add(asyncio.create_task(self._obey(socket, message)))
-                    elif future := replies.get(message.unique_id):
+                    elif (future := replies.get(message.unique_id)) and not future.done():
                         future.set_result(message)
         finally:
             for future in replies.values():

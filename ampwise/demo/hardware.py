@@ -1,6 +1,6 @@
 """A charger's sockets, meters and stored profiles: all that goes on with or without a network."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -55,6 +55,7 @@ class Hardware:
     on_change: Callable[[], None] = lambda: None
     start_remotely: Callable[[int, str], bool] = lambda connector, tag: False
     stop_remotely: Callable[[str], bool] = lambda name: False
+    report: Callable[[str, list[Payload]], None] = lambda action, payloads: None
 
     @property
     def now_s(self) -> float:
@@ -72,7 +73,7 @@ class Hardware:
         self.settings[name] = value
         return "Accepted"
 
-    def limit_a(self, connector: int) -> float:
+    def limit_a(self, connector: int, ahead_s: float = 0) -> float:
         """What a car gets, or would get if it came now."""
         socket = self.sockets[connector - 1]
         if self.faults.ignores_limits or socket.surging:
@@ -81,7 +82,9 @@ class Hardware:
         profiles, volts = self.profiles, socket.rating.volts
         if self.faults.skips_transactions:
             profiles = [profile for profile in profiles if profile.purpose == "MaxProfile"]
-        limit_a = stacked_a(profiles, connector, self.now_s, began_s, volts, _direct(socket))
+        limit_a = stacked_a(
+            profiles, connector, self.now_s + ahead_s, began_s, volts, _direct(socket)
+        )
         return min(limit_a, socket.rating.pilots.max_a)
 
     def draw_a(self, connector: int) -> float:
@@ -116,16 +119,26 @@ class Hardware:
         self.on_change()
         return True
 
-    def clear(self, ids: Sequence[int]) -> str:
+    def clear(self, profile_id: int | None, purpose: str | None) -> str:
+        ids = [
+            p.profile_id
+            for p in self.profiles
+            if profile_id in (None, p.profile_id) and (purpose or p.purpose).endswith(p.purpose)
+        ]
         self.profiles = [profile for profile in self.profiles if profile.profile_id not in ids]
         self.on_change()
         return "Accepted" if ids else "Unknown"
 
-    def composite(self, connector: int, unit: str) -> dict[str, object]:
-        rating = self.sockets[connector - 1].rating
-        limit = self.limit_a(connector) * (1 if unit == "A" else 1000 * rating.kw_per_amp())
-        period = {"startPeriod": 0, "limit": round(limit)}
-        return {"chargingRateUnit": unit, "chargingSchedulePeriod": [period]}
+    def composite(self, connector: int, asked: Payload) -> dict[str, object]:
+        """To the quarter hour."""
+        unit = asked.get("chargingRateUnit", self.faults.only_unit or "A")
+        per_amp = 1 if unit == "A" else 1000 * self.sockets[connector - 1].rating.kw_per_amp()
+        periods: list[dict[str, int]] = []
+        for ahead_s in range(0, asked["duration"] if self.profiles else 1, 900):
+            limit = round(self.limit_a(connector, ahead_s) * per_amp)
+            if not periods or periods[-1]["limit"] != limit:
+                periods.append({"startPeriod": ahead_s, "limit": limit})
+        return {"chargingRateUnit": unit, "chargingSchedulePeriod": periods}
 
     def readings(self, transaction: Transaction, measurands_key: str) -> list[Payload]:
         """Sampled values with the keys of 1.6, and numbers as numbers."""

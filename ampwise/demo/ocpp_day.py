@@ -1,15 +1,17 @@
 """Recorded sessions, played over OCPP by virtual chargers of both versions."""
 
 import asyncio
+import socket
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import AsyncExitStack, suppress
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
 import pandas as pd
 from websockets.exceptions import InvalidHandshake
 
+from ampwise.demo.backend import CAP_A, CAPPED_EVERY, BillingBackend
 from ampwise.demo.car import VirtualCar
 from ampwise.demo.charger import VirtualCharger
 from ampwise.demo.http_day import BUSY_CARS
@@ -74,10 +76,15 @@ async def play(
     url: str,
     speed: float,
     say: Callable[[str], None],
+    for_backend: socket.socket | None = None,
 ) -> None:
-    """`speed` is how many times faster than life."""
+    """`speed` is how many times faster than life. A billing backend listens on `for_backend`."""
     virtual, live = virtual_site(central.live.site, clock), central.live
+    backend, running = BillingBackend(clock), AsyncExitStack()
     try:
+        if for_backend:
+            await running.enter_async_context(backend.running(for_backend))
+            say(f"A billing backend caps one charger in {CAPPED_EVERY} at {CAP_A} A.")
         for charger in virtual.chargers.values():
             await charger.connect(url)
         await central.settle()
@@ -98,16 +105,19 @@ async def play(
         await virtual.flush()
         await central.settle()
         cars = [t.car for charger in virtual.chargers.values() for t in charger.transactions]
+        billed_kwh, count = backend.billed_kwh, len(backend.registers_wh)
+        billed = f"The backend billed {billed_kwh:,.0f} kWh in {count} transactions. "
         say(
             f"The day is over: {sum(car.energy_kwh for car in cars):,.0f} kWh in {len(cars)} "
             f"sessions, and the fullest wire reached {virtual.fullest:.0%} of its limit. "
-            "Ctrl-C stops the service."
+            f"{billed if for_backend else ''}Ctrl-C stops the service."
         )
         await asyncio.Event().wait()  # the chargers stay connected
     except (OSError, InvalidHandshake):  # the service is stopping
         pass
     finally:
         await virtual.disconnect()
+        await running.aclose()
 
 
 def pass_on_requests(live: LiveSite, arrivals: list[dict[str, Any]]) -> bool:

@@ -1,11 +1,12 @@
 """Charging profiles as a charger holds and stacks them. It shares no logic with the sender."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from ampwise.demo.faults import Faults
 from ampwise.service.ocpp.messages import Payload
+from evdata.unix_time import DAY_S
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Stored:
     kind: str
     schedule: Payload
     transaction_id: str | None = None
+    body: Payload = field(default_factory=dict, compare=False)
 
     @classmethod
     def of(cls, connector: int, profile_id: int, body: Payload, schedule: Payload) -> "Stored":
@@ -37,6 +39,7 @@ class Stored:
             body["chargingProfileKind"],
             schedule,
             str(body["transactionId"]) if "transactionId" in body else None,
+            body,
         )
 
     def suits(self, faults: Faults) -> bool:
@@ -59,8 +62,11 @@ class Stored:
         self, now_s: float, began_s: float, volts: float, dc: DirectCurrent | None = None
     ) -> float | None:
         """On each line. None while it is not active."""
-        if self.kind == "Absolute":
+        if self.kind != "Relative":
             began_s = datetime.fromisoformat(self.schedule["startSchedule"]).timestamp()
+        if self.kind == "Recurring" and now_s > began_s:
+            repeat_s = DAY_S * (7 if self.body["recurrencyKind"] == "Weekly" else 1)
+            began_s = now_s - (now_s - began_s) % repeat_s
         if not 0 <= now_s - began_s < self.schedule.get("duration", math.inf):
             return None
         periods = self.schedule["chargingSchedulePeriod"]

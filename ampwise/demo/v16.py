@@ -66,12 +66,9 @@ class Messages16:
                 stored = own.store(Stored.of(*place, body, body["chargingSchedule"]))
                 return verdict(stored)
             case "ClearChargingProfile":
-                ids = [
-                    p.profile_id for p in own.profiles if asked.get("id") in (None, p.profile_id)
-                ]
-                return {"status": own.clear(ids)}
+                return {"status": own.clear(asked.get("id"), asked.get("chargingProfilePurpose"))}
             case "GetCompositeSchedule":
-                schedule = own.composite(asked["connectorId"], asked["chargingRateUnit"])
+                schedule = own.composite(asked["connectorId"], asked)
                 said = {"status": "Accepted", "scheduleStart": own.stamp()}
                 return said | {"chargingSchedule": schedule}
             case "TriggerMessage":
@@ -86,7 +83,7 @@ class Messages16:
             case "ChangeConfiguration":
                 return {"status": own.change_setting(asked["key"], asked["value"])}
             case "RemoteStartTransaction":
-                return verdict(own.start_remotely(asked["connectorId"], asked["idTag"]))
+                return verdict(own.start_remotely(asked.get("connectorId", 1), asked["idTag"]))
             case "RemoteStopTransaction":
                 return verdict(own.stop_remotely(str(asked["transactionId"])))
         raise NotImplementedError(action)

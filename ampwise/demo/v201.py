@@ -76,21 +76,35 @@ class Messages201:
                 profile = Stored.of(asked["evseId"], body["id"], body, body["chargingSchedule"][0])
                 return verdict(own.store(profile))
             case "ClearChargingProfile":
-                purpose = asked.get("chargingProfileCriteria", {}).get("chargingProfilePurpose", "")
-                ids = [
-                    p.profile_id
+                purpose = asked.get("chargingProfileCriteria", {}).get("chargingProfilePurpose")
+                return {"status": own.clear(asked.get("chargingProfileId"), purpose)}
+            case "GetChargingProfiles":
+                said = {"requestId": asked["requestId"], "chargingLimitSource": "CSO"}
+                reports = [
+                    said
+                    | {
+                        "evseId": p.connector,
+                        "chargingProfile": [p.body],
+                        "tbc": p is not own.profiles[-1],
+                    }
                     for p in own.profiles
-                    if p.profile_id == asked.get("chargingProfileId") or purpose.endswith(p.purpose)
                 ]
-                return {"status": own.clear(ids)}
+                own.report("ReportChargingProfiles", reports)
+                return {"status": "Accepted" if reports else "NoProfiles"}
             case "GetCompositeSchedule":
-                span = {"evseId": asked["evseId"], "duration": 1, "scheduleStart": own.stamp()}
-                schedule = own.composite(asked["evseId"], asked["chargingRateUnit"]) | span
+                span = {
+                    "evseId": asked["evseId"],
+                    "duration": asked["duration"],
+                    "scheduleStart": own.stamp(),
+                }
+                schedule = own.composite(asked["evseId"], asked) | span
                 return {"status": "Accepted", "schedule": schedule}
             case "TriggerMessage":
                 return {"status": "NotImplemented"}
             case "RequestStartTransaction":
-                return verdict(own.start_remotely(asked["evseId"], asked["idToken"]["idToken"]))
+                return verdict(
+                    own.start_remotely(asked.get("evseId", 1), asked["idToken"]["idToken"])
+                )
             case "RequestStopTransaction":
                 return verdict(own.stop_remotely(asked["transactionId"]))
             case "GetVariables":

@@ -16,9 +16,10 @@ from ampwise.service.errors import ConflictError
 from ampwise.service.feeds import posted as posted_prices
 from ampwise.service.meters import posted as posted_readings
 from ampwise.service.meters.reader import meter_router
-from ampwise.service.ocpp.access import read_passwords
 from ampwise.service.ocpp.central_system import CentralSystem
+from ampwise.service.ocpp.endpoint import Endpoint, Logins
 from ampwise.service.ocpp.routes import ocpp_router
+from ampwise.service.ocpp.site_file_watch import SiteFileWatch, SiteSource
 from ampwise.service.site.live import LiveSite
 from ampwise.service.site.maintenance import Maintenance
 from ampwise.service.web import add_pages
@@ -69,10 +70,18 @@ def create_ocpp_app(
     host: str = "127.0.0.1",
     token: str | None = None,
     drive: Callable[[], Coroutine[Any, Any, None]] | None = None,
+    source: SiteSource | None = None,
 ) -> FastAPI:
-    """`host` is where it will listen. `drive` runs beside the server in place of `central.run`."""
-    passwords = read_passwords(central.settings.passwords_file, central.stations, host)
-    app = create_app(central.live, token, [ocpp_router(central, passwords, drive)])
+    """`host` is where it will listen. `drive` runs beside the server in place of `central.run`.
+
+    Chargers that are added to the site's `source` are taken in as it runs.
+    """
+    endpoint = Endpoint(central, Logins(central.live.config, host))
+    jobs = [
+        drive or central.run,
+        *([SiteFileWatch(central, endpoint, source).run] if source else []),
+    ]
+    app = create_app(central.live, token, [ocpp_router(central, endpoint, jobs)])
     app.router.routes.insert(0, Route("/v1/step", _no_snapshots, methods=["POST"]))
     return app
 

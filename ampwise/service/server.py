@@ -6,10 +6,11 @@ import signal
 import socket
 import ssl
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import uvicorn
 from fastapi import FastAPI
@@ -17,10 +18,11 @@ from fastapi import FastAPI
 from ampwise.service.api.credentials import MAKE_ONE, TOKEN_VARIABLE, is_loopback
 from ampwise.service.app import create_app, create_ocpp_app
 from ampwise.service.ocpp.central_system import CentralSystem
+from ampwise.service.ocpp.site_file_watch import SiteSource
 from ampwise.service.site.live import LiveSite
 from ampwise.service.store import Store
 from evdata.errors import InputError
-from siteconfig.site_file import SiteFile
+from siteconfig.ocpp import OcppSection
 
 # A step lets go of the interpreter hundreds of times, and waits this long for each return while
 # another thread trains. The default is 5 ms.
@@ -103,7 +105,7 @@ class Listener:
                 proxy_headers=False,
                 timeout_keep_alive=120,  # longer than a step, so a backend keeps its connection
                 timeout_graceful_shutdown=10,
-                ws_max_size=ocpp.max_frame_kb * 1000,
+                ws_max_size=ocpp.max_frame_bytes,
                 ws_ping_interval=ocpp.ping_seconds,  # some chargers never answer one
                 ws_ping_timeout=ocpp.ping_seconds,
                 ws_per_message_deflate=True,  # OCPP 2.0.1 requires it, for chargers that ask
@@ -123,8 +125,11 @@ class Listener:
 
 
 def serve_site(
-    config: SiteFile, db: Path, listener: Listener, ocpp: bool, replay: bool, say: Say
+    source: SiteSource, db: Path, listener: Listener, ocpp: bool, replay: bool, say: Say
 ) -> None:
+    config = source.load()
+    if config.ocpp.backend and not ocpp:
+        say("warning: ocpp.backend counts only with --ocpp.")
     with listener.bind() as bound, closing(Store(db)) as store:
         live = LiveSite(config, store, replay)
         for message in live.log.warnings:
@@ -135,8 +140,21 @@ def serve_site(
                 "than a step. Set step_minutes to 2 or less, and call that often."
             )
         if ocpp:
-            app = create_ocpp_app(CentralSystem(live), listener.host, listener.token)
+            for message in _relay_warnings(config.ocpp):
+                say(f"warning: {message}")
+            app = create_ocpp_app(CentralSystem(live), listener.host, listener.token, source=source)
         else:
             app = create_app(live, listener.token)
         listener.announce(bound, ocpp, say)
         listener.serve(app, bound)
+
+
+def _relay_warnings(ocpp: OcppSection) -> Iterator[str]:
+    if ocpp.backend is None:
+        return
+    for key in "id_tags", "remote_start", "heartbeat_seconds":
+        if key in ocpp.model_fields_set and getattr(ocpp, key) is not False:
+            yield f"ocpp.{key} has no effect, since the backend decides that."
+    urls = [ocpp.backend.url, *filter(None, (own.backend.url for own in ocpp.chargers.values()))]
+    if any(p.scheme == "ws" and not is_loopback(p.hostname or "") for p in map(urlsplit, urls)):
+        yield "passwords and cards go to the backend in the clear. Use wss:// if it has that."

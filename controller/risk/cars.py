@@ -8,6 +8,7 @@ import numpy as np
 from controller.arrays import Floats
 from controller.risk import beliefs, guarantees
 from controller.risk.goodwill import COMING_GOODWILL, goodwill_per_kwh
+from controller.series import StepSeries
 from controller.visit import Visit
 from controller.wiring import Wiring
 from predictors.load.arrivals import Expected
@@ -53,6 +54,9 @@ class PlannedCars:
         max_kw[:, 0] = now_kw
 
         for row, visit in enumerate(visits):
+            if visit.car.later_max_pilots_a:
+                caps_kw = _caps_a(visit, edges_s) * visit.kw_per_amp
+                max_kw[row, 1:] = np.minimum(max_kw[row, 1:], caps_kw[1:])
             if visit.car.guarantee is not None and (owed_kwh := guarantees.owed_kwh(visit)):
                 need_kwh[row] = max(need_kwh[row], owed_kwh)
                 presence[row, edges_s[:-1] < visit.car.guarantee.by.timestamp()] = 1
@@ -72,3 +76,13 @@ class PlannedCars:
                 [self.goodwill_per_kwh, np.full(max_kw.shape, COMING_GOODWILL)]
             ),
         )
+
+
+def _caps_a(visit: Visit, edges_s: Floats) -> Floats:
+    """The mean of the car's cap in each bin."""
+    steps = [(edges_s[0], visit.max_pilot_a)] + [
+        (max(edges_s[0], start.timestamp()), visit.charger.pilots.at_most(cap_a))
+        for start, cap_a in visit.car.later_max_pilots_a or ()
+    ]
+    starts_s, caps_a = np.array(steps).T
+    return StepSeries(starts_s, caps_a).means(edges_s)

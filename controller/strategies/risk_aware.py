@@ -171,8 +171,8 @@ class RiskAware(Strategy):
         visits = [situation.visits[row] for row in rows.tolist()]
         kw_per_amp = situation.kw_per_amp[rows]
         below_a = np.array([visit.draw_estimate.below_pilot_a for visit in situation.visits])
-        highest_a = np.array([visit.charger.pilots.max_a for visit in situation.visits])
-        ceilings_a = np.minimum(situation.next_draws_a, highest_a - below_a)
+        highest_a = np.array([visit.max_pilot_a for visit in situation.visits])
+        ceilings_a = np.minimum(situation.next_draws_a, np.maximum(highest_a - below_a, 0))
         now_kw = ceilings_a[rows] * kw_per_amp
 
         edges_s = widening_edges(now_s, situation.step_s, now_s + HORIZON_S, rates.start_s)

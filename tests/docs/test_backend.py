@@ -14,7 +14,7 @@ from types import SimpleNamespace
 import pytest
 
 from ampwise.demo.charger import VirtualCharger
-from ampwise.service.ocpp.routes import VERSIONS
+from ampwise.service.ocpp.endpoint import VERSIONS
 from ampwise.service.site.alerts import KINDS
 from siteconfig.ocpp import ChargerSection, OcppSection
 from siteconfig.site_file import MeterSection, ServiceSection, load_site_file

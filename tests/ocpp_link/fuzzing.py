@@ -11,8 +11,8 @@ from ocpp.messages import Call
 from websockets.exceptions import ConnectionClosed
 
 from ampwise.demo.car import VirtualCar
+from ampwise.service.ocpp.endpoint import VERSIONS
 from ampwise.service.ocpp.messages import CURRENT, ENERGY, POWER, stamp
-from ampwise.service.ocpp.routes import VERSIONS
 from ampwise.service.store.documents import as_document
 from ampwise.service.store.sessions import read_sessions
 from tests.ocpp_link.yard import open_yard

@@ -3,23 +3,18 @@
 import asyncio
 import json
 import os
-import shutil
-import sys
 from pathlib import Path
 
 import pytest
 
 from tests.ocpp_link.yard import VERSIONS, in_loop, open_yard, until
+from tests.relay.backend import MODULES
+from tests.relay.rig import needs_ocpp_rpc
 
-MODULES = Path(os.environ.get("AMPWISE_NODE_MODULES", Path(sys.prefix, "npm", "node_modules")))
 PASSWORD = "0123456789abcdef-interop"
-IS_MISSING = not (shutil.which("node") and (MODULES / "ocpp-rpc").is_dir())
 
 
-@pytest.mark.skipif(
-    IS_MISSING and "AMPWISE_NODE_MODULES" not in os.environ,
-    reason="needs node, and the npm package ocpp-rpc as .ci/run installs it",
-)
+@needs_ocpp_rpc
 @pytest.mark.parametrize("version", VERSIONS)
 @in_loop
 async def test_ocpp_rpc_in_strict_mode_completes_a_session(tmp_path, version):

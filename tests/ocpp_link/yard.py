@@ -12,6 +12,7 @@ from ampwise.demo.charger import VirtualCharger
 from ampwise.demo.site import Clock, VirtualSite
 from ampwise.service.app import create_ocpp_app
 from ampwise.service.ocpp.central_system import CentralSystem
+from ampwise.service.ocpp.site_file_watch import SiteSource
 from ampwise.service.server import Listener
 from ampwise.service.site.live import LiveSite
 from ampwise.service.store import Store
@@ -80,7 +81,10 @@ class Yard:
         self.live = LiveSite(config, self.store, clock=self.clock)
         self.central = CentralSystem(self.live)
         drive = None if self.runs_itself else asyncio.Event().wait
-        self._server = self.listener.server(create_ocpp_app(self.central, drive=drive))
+        source = SiteSource(self.folder / "site.yaml")
+        self._server = self.listener.server(
+            create_ocpp_app(self.central, drive=drive, source=source)
+        )
         bound = self.listener.bind()
         self.url = self.listener.url(bound)
         self._serving = asyncio.create_task(self._server.serve([bound]))

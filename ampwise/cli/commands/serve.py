@@ -36,7 +36,14 @@ def command(
     ocpp: Annotated[
         bool, typer.Option("--ocpp", help="Drive chargers directly, at /ocpp/<charger id>.")
     ] = False,
+    hand_back: Annotated[
+        bool,
+        typer.Option("--hand-back", help="As --shadow, and take our profiles off the chargers."),
+    ] = False,
     demo: Annotated[bool, typer.Option("--demo", help="Play a real day at JPL.")] = False,
+    with_backend: Annotated[
+        bool, typer.Option("--with-backend", help="Give the OCPP demo a billing backend.")
+    ] = False,
     speed: Annotated[
         float | None,
         typer.Option(min=1, help=f"How many times faster than life the demo runs ({DEMO_SPEED})."),
@@ -49,21 +56,27 @@ def command(
         raise InputError("the demo's chargers have no passwords. Leave out --host.")
     if speed and not demo:
         raise InputError("--speed is only for --demo. Leave it out.")
+    if with_backend and not (demo and ocpp):
+        raise InputError("--with-backend is only for --demo --ocpp. Else set ocpp.backend.url.")
+    if hand_back and not ocpp:
+        raise InputError("--hand-back is for chargers that connect over OCPP. Add --ocpp.")
     if not (demo or site):
         raise InputError("there is no site to serve. Name a SITE.yaml, or try --demo.")
 
     from ampwise.service.api.credentials import is_loopback, read_token
+    from ampwise.service.ocpp.site_file_watch import SiteSource
     from ampwise.service.server import Listener, serve_site
-    from siteconfig.site_file import load_site_file
 
     listener = Listener(host, port, read_token(token_file), tls_cert, tls_key)
     if not (tls_cert or is_loopback(host)):
         warn("secrets cross the network in the clear. Add --tls-cert, or a TLS proxy.")
     changes = options.changes_from_flags(None, None, None, sets)
-    if shadow:
+    if shadow or hand_back:
         changes.append(("service.shadow", True))
+    if hand_back:
+        changes.append(("ocpp.hand_back", True))
     if not site:
         from ampwise.demo.serve import serve_demo  # only the demo needs the simulator
 
-        return serve_demo(changes, listener, ocpp, speed or DEMO_SPEED, note)
-    serve_site(load_site_file(site, changes), db or DEFAULT_DB, listener, ocpp, replay, note)
+        return serve_demo(changes, listener, ocpp, speed or DEMO_SPEED, note, with_backend)
+    serve_site(SiteSource(site, changes), db or DEFAULT_DB, listener, ocpp, replay, note)

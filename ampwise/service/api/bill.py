@@ -11,6 +11,7 @@ from ampwise.service.api.fields import Body, Kw, Live
 from ampwise.service.site import actions
 from ampwise.service.site.live import LiveSite
 from ampwise.service.site.peaks import PeakCorrection, month_of, peaks_kw
+from ampwise.service.site.shadow import ShadowPeriod
 from ampwise.service.store.load import Load, read_load
 from ampwise.service.store.sessions import read_sessions
 from controller import billing
@@ -35,8 +36,20 @@ class Costs:
 
 
 @dataclass(frozen=True, slots=True)
+class WithControl:
+    """The same cars under control. `saving` is the fall in costs, less that in revenue."""
+
+    energy_delivered_kwh: float
+    costs: Costs
+    saving: float
+
+
+@dataclass(frozen=True, slots=True)
 class BillSoFar:
-    """The whole site's. `uncontrolled` is an estimate: each car at full rate from plug-in."""
+    """The whole site's. `uncontrolled` is an estimate: each car at full rate from plug-in.
+
+    In shadow mode, `with_control` is an estimate of what control would have made of it.
+    """
 
     start: datetime
     end: datetime
@@ -45,6 +58,7 @@ class BillSoFar:
     revenue: float
     actual: Costs
     uncontrolled: Costs
+    with_control: WithControl | None
 
 
 @router.get("/v1/bill")
@@ -58,20 +72,23 @@ def bill(live: Live, month: Month = None) -> BillSoFar:
         ]
         period = _period(live, month)
         correction = live.state.peaks.get(month_of(period))
+        shadowed = live.shadow and live.shadow.periods.get(month_of(period))
     span_s = period.start.timestamp(), period.end.timestamp()
     load = read_load(live.store, span_s[0], min(span_s[1], now_s))
     where = "source != 'imported' AND max_kw > 0 AND departure > ? AND arrival < ?"
     ended = read_sessions(live.store, where, span_s)
     charges += [(s.arrival.timestamp(), s.energy_kwh, s.max_kw) for s in ended.itertuples()]
     energy_delivered_kwh = float(load.charging_kw @ np.diff(load.edges_s)) / 3600
+    actual = _costs(tariff, period, load, load.charging_kw, correction)
     return BillSoFar(
         period.start,
         period.end,
         tariff.currency,
         energy_delivered_kwh,
         energy_delivered_kwh * tariff.revenue_per_kwh,
-        _costs(tariff, period, load, load.charging_kw, correction),
+        actual,
         _costs(tariff, period, load, _uncontrolled_kw(charges, load), correction),
+        _with_control(tariff, period, energy_delivered_kwh, actual, shadowed) if shadowed else None,
     )
 
 
@@ -117,6 +134,22 @@ def _costs(
 ) -> Costs:
     energy_cost = float(billing.energy_costs(tariff, load.edges_s, charging_kw + load.other_kw))
     billed_kw = peaks_kw(tariff, period, load, charging_kw, correction)
+    return _priced(tariff, period, energy_cost, billed_kw)
+
+
+def _with_control(
+    tariff: Tariff, period: BillingPeriod, energy_kwh: float, actual: Costs, shadowed: ShadowPeriod
+) -> WithControl:
+    is_same_tariff = len(shadowed.peaks_kw) == len(actual.peaks_kw)
+    billed_kw = shadowed.peaks_kw if is_same_tariff else actual.peaks_kw
+    costs = _priced(tariff, period, actual.energy_cost + shadowed.more_cost, billed_kw)
+    saving = actual.total - costs.total + shadowed.more_kwh * tariff.revenue_per_kwh
+    return WithControl(max(0.0, energy_kwh + shadowed.more_kwh), costs, saving)
+
+
+def _priced(
+    tariff: Tariff, period: BillingPeriod, energy_cost: float, billed_kw: list[float]
+) -> Costs:
     prices = [tariff.demand_price(charge, period) for charge in tariff.demand]
     demand_charge, fixed = float(np.dot(billed_kw, prices)), tariff.fixed_per_month
     return Costs(energy_cost, demand_charge, fixed, energy_cost + demand_charge + fixed, billed_kw)

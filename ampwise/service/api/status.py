@@ -40,7 +40,10 @@ class CarStatus:
 
 @dataclass(frozen=True, slots=True)
 class ChargerStatus:
-    """`connection` is null unless the charger talks to this service itself."""
+    """`connection` is null unless the charger talks to this service itself.
+
+    `backend_connection` is the link from here to its billing backend, if it has one.
+    """
 
     station_id: str
     connection: str | None
@@ -49,6 +52,7 @@ class ChargerStatus:
     safe_a: float
     reason: str
     car: CarStatus | None
+    backend_connection: str | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,8 +100,9 @@ def status(live: Live) -> SiteStatus:
             station, max_a = charger.station_id, charger.pilots.max_a
             pilot_a, reason = _pilot(live, station)
             link, car = live.connections.get(station), cars.get(station)
+            onward = live.backend_connections.get(station)
             chargers.append(
-                ChargerStatus(station, link, pilot_a, max_a, safe_a[station], reason, car)
+                ChargerStatus(station, link, pilot_a, max_a, safe_a[station], reason, car, onward)
             )
         return SiteStatus(
             live.config.site.name or live.site.name,

@@ -5,31 +5,41 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
 from ampwise.service.ocpp import no_transaction, remote_control
-from ampwise.service.ocpp.configuration import configure
+from ampwise.service.ocpp.configuration import SHARED, configure
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.delays import QUIET_S, REJECTIONS_TO_GIVE_UP
-from ampwise.service.ocpp.messages import NoReplyError, Remote, Setting
+from ampwise.service.ocpp.messages import NoReplyError, Remote, units_in
+from ampwise.service.ocpp.records import Setting
+from ampwise.service.ocpp.relay import backend_profiles
 from ampwise.service.ocpp.schedules import is_default_inactive, is_limit_stale
 from ampwise.service.ocpp.station import Station
 from ampwise.service.site.live import LiveSite
 
 _PROBE_S = QUIET_S / 2
+_ID_WAIT_S = 5
 _SILENCES_TO_STOP_ASKING = 2
 
 Job = Callable[[Station, Remote], Awaitable[None]]
 
 
 class BackgroundCalls:
-    """`wake` asks for an update."""
+    """`wake` asks for an update. `store` writes the stations to disk, and tells if it could."""
 
-    def __init__(self, live: LiveSite, wake: Callable[[], None]) -> None:
+    def __init__(
+        self, live: LiveSite, wake: Callable[[], None], store: Callable[[], Awaitable[bool]]
+    ) -> None:
         self._clock, self._settings, self._wake = live.clock, live.config.ocpp, wake
-        self._is_shadow = live.config.service.shadow
+        self._is_shadow, self._store = live.config.service.shadow, store
+        self._starts_remotely = self._settings.remote_start and not self._settings.backend
 
     def watch(self, station: Station) -> None:
         """Act on what time alone brings about. Called about once a second, connected or not."""
         now_s = self._clock()
+        if station.record.backend_profiles:
+            backend_profiles.drop_ended(station, now_s)
         for connector in station.connectors:
+            if connector.waits_for_id and connector.lacks_id:
+                self._watch_unnamed_car(connector, now_s)
             if no_transaction.open_if_due(connector, now_s):
                 self._wake()
             self._watch_idle_car(connector, now_s)
@@ -43,6 +53,15 @@ class BackgroundCalls:
             if is_searching and connector.obeys and connector.is_waiting(now_s):
                 self._wake()  # its car has no current until some limit is accepted
 
+    def _watch_unnamed_car(self, connector: Connector, now_s: float) -> None:
+        """Most chargers take a limit with no id, so a slow backend need not keep a car waiting."""
+        seen_s = (connector.held.session and connector.held.session.seen_s) or 0
+        if not connector.needs_id and now_s - seen_s >= _ID_WAIT_S:
+            connector.waits_for_id = False
+            self._wake()
+        elif connector.needs_id and connector.held.default_delay_s:
+            self._wake()  # its default is all that it can get
+
     def _watch_idle_car(self, connector: Connector, now_s: float) -> None:
         is_idle = connector.held.session is None and connector.shows_idle_car
         connector.idle_s = (connector.idle_s or now_s) if is_idle else None
@@ -54,18 +73,19 @@ class BackgroundCalls:
     def due(self, station: Station) -> Job | None:
         """The next job, which marks itself as done before it calls."""
         now_s, contact = self._clock(), station.contact
-        if not contact.set_up_tried:
+        is_only_relayed = station.backend and (self._is_shadow or station.backend.is_leaving)
+        if not contact.set_up_tried or is_only_relayed or self._settings.hand_back:
             return None
         if not contact.configured:
             return self._configure
         if not station.ready or self._is_shadow:
             return None
-        if self._settings.remote_start and any(
+        if self._starts_remotely and any(
             remote_control.is_start_due(connector, now_s) for connector in station.connectors
         ):
             return self._start
         needs_status = (
-            self._settings.remote_start or _delayed(station) or station.has("skips_transactions")
+            self._starts_remotely or _delayed(station) or station.has("skips_transactions")
         )
         is_unknown = not all(connector.plugs for connector in station.connectors)
         if needs_status and is_unknown and not contact.asked_status:
@@ -87,8 +107,15 @@ class BackgroundCalls:
         known: dict[Setting, str] = {}
         with suppress(NoReplyError):
             known = await _read_settings(station, remote)
-        units = await configure(remote, self._settings, has_dc, known)
-        dialect = station.record.dialect
+        if station.backend is None:
+            await configure(remote, self._settings, has_dc, known, None)
+        elif known:  # or else a change could take readings from the bill
+            own = station.record.backend_settings
+            own |= {name: known[name] for name in SHARED if name in known and name not in own}
+            station.unsaved = True
+            if await self._store():
+                await configure(remote, self._settings, has_dc, known, own)
+        units, dialect = units_in(known.get("units", "")), station.record.dialect
         is_news, station.said_units = units != station.said_units, units
         if is_news and units and dialect and dialect.unit not in units and not self._is_shadow:
             station.set_up_again()  # it may have accepted a unit that it cannot follow
@@ -133,7 +160,8 @@ class BackgroundCalls:
         station.hear(now_s := self._clock())
         station.clock.confirm(station.clock.read(offer.stamp, now_s), now_s)
         is_on_default = connector.held.default_delay_s and not connector.held.sent_limits
-        if 0 < (offer.limit or 0) < math.inf and is_on_default and connector.is_vacant:
+        is_empty = connector.is_vacant and not station.is_held_up(now_s)
+        if 0 < (offer.limit or 0) < math.inf and is_on_default and is_empty:
             station.record.quirks.add("skips_delay")
             station.unsaved = True
             if not station.delays_default:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 from contextlib import suppress
 
+from ampwise.service.errors import StorageError
 from ampwise.service.ocpp.background import BackgroundCalls
 from ampwise.service.ocpp.control_loop import ControlLoop
 from ampwise.service.ocpp.delays import full_delay_s
@@ -12,9 +13,12 @@ from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.messages import NoReplyError, Remote
 from ampwise.service.ocpp.profiles import ProfileSender
 from ampwise.service.ocpp.record_store import RecordStore
+from ampwise.service.ocpp.relay import handover
+from ampwise.service.ocpp.relay.alerts import backend_alerts
 from ampwise.service.ocpp.station import Station
 from ampwise.service.ocpp.status import alerts_of, state_of
 from ampwise.service.site.live import LiveSite
+from siteconfig.site_file import SiteFile
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +29,9 @@ _REFUSED_RETRY_S = 600
 _SILENT_HEARTBEATS = 3
 _NOTICE_S = 3600
 _MAX_REFUSED = 50
+_ATTEMPTS_TO_LOWER = 3
+_LET_IN_GAP_S = 10  # each time costs the charger's queue one attempt
+_MUTE_RETRY_S = 60
 
 
 class CentralSystem:
@@ -35,15 +42,15 @@ class CentralSystem:
         self._sender = ProfileSender(full_delay_s(live.config), self.clock, self.records.store)
         self.control_loop = ControlLoop(live, self.records, self._sender)
         self._guard_loop = GuardLoop(live, self.control_loop, self.wake)
-        self.background = BackgroundCalls(live, self.wake)
-        tags = self.settings.id_tags
+        self.background = BackgroundCalls(live, self.wake, self.records.store)
+        tags = None if self.settings.backend else self.settings.id_tags
         self._tags = None if tags is None else {tag.casefold() for tag in tags}
         self._refused: dict[str, tuple[str, float]] = {}
         self._warnings: dict[str, tuple[str, float]] = {}
         self._setups: dict[str, asyncio.Task[None]] = {}
         self._calls: dict[str, asyncio.Task[None]] = {}
         self._wanted = asyncio.Event()
-        live.connections = {c.station_id: state_of(c) for c in self.control_loop.connectors}
+        self._show_connections()
 
     @property
     def refused(self) -> dict[str, str]:
@@ -64,16 +71,29 @@ class CentralSystem:
         station.begin_contact(self.clock())
         station.remote, station.refuses = remote, False
         station.retry_s = self.clock() + _BOOT_WAIT_S
+        if station.backend:
+            station.backend.begin()
+            if self.live.config.service.shadow:  # the backend's profiles reach it again
+                station.record.cleared, station.unsaved = False, True
+                for connector in station.connectors:
+                    connector.held.default_a = None
         return ChargerHandler(station, self.settings, self._tags, self.clock)
 
     def disconnect(self, station: Station, remote: Remote) -> None:
         if station.remote is remote:
             self._stop_setup(station)
             station.remote, station.ready = None, False
+            if station.backend and station.backend.connection in ("online", "redialling"):
+                station.backend.connection, station.backend.fault = "offline", None
             self.wake()
 
     async def before_reply(self, handler: ChargerHandler) -> bool:
         """Whether the message may be acknowledged. If not, the charger will send it again."""
+        booted = handler.booted
+        return not self.take_note(handler) or await self.records.store() or booted
+
+    def take_note(self, handler: ChargerHandler) -> bool:
+        """Act on what a message has changed. Tells whether that must be stored."""
         station = handler.station
         station.hear(self.clock())
         station.unsaved = True
@@ -82,14 +102,67 @@ class CentralSystem:
         if handler.booted or not station.refuses:
             station.retry_s = 0.0
         if handler.warning:
-            self._warnings[station.name] = f"{station.name} {handler.warning}", self.clock()
+            self.warn(station, handler.warning)
         if handler.must_replan:
             self.wake()
-        must_store, booted = handler.must_store, handler.booted
+        must_store = handler.must_store
         handler.must_store = handler.must_replan = handler.booted = False
         handler.warning = None
         self._start_what_is_due(station)
-        return not must_store or await self.records.store() or booted
+        return must_store
+
+    def warn(self, station: Station, warning: str) -> None:
+        self._warnings[station.name] = f"{station.name} {warning}", self.clock()
+
+    def configure_again(self, station: Station) -> None:
+        station.contact.configured = False
+        self._call_if_due(station)
+
+    async def finish_set_up(self, station: Station) -> None:
+        if setting_up := self._setups.get(station.name):
+            await asyncio.wait([setting_up])
+
+    async def hold_to_caps(self, station: Station) -> bool:
+        """Tells whether its cars are under their caps, or will be with the set-up that is due."""
+        try:
+            if not station.ready:
+                return not station.refuses
+            return await self.control_loop.hold_to_caps(station)
+        finally:
+            self.wake()
+
+    async def lower_to_safe(self, station: Station) -> None:
+        """For a charger whose backend is gone. What it does not confirm stays reserved."""
+        assert station.backend
+        station.backend.is_leaving = True
+        for _ in range(0 if self.live.config.service.shadow else _ATTEMPTS_TO_LOWER):
+            station.retry_s = 0.0
+            self._start_what_is_due(station)
+            await self.finish_set_up(station)
+            if await self.hold_to_caps(station) and station.ready:
+                break
+        await self.records.store_within(_TICK_S)
+
+    def lets_in_to_lower(self, station: Station) -> bool:
+        """Whether it may connect with no backend, since its default is no longer safe."""
+        assert station.backend
+        safe_a, now_s = self.control_loop.defaults_a, self.clock()
+        is_unsafe = any((c.held.default_a or 0) > safe_a[c.station_id] for c in station.connectors)
+        is_due = now_s - station.backend.let_in_s >= _LET_IN_GAP_S and station.remote is None
+        if is_let_in := is_unsafe and is_due and not self.live.config.service.shadow:
+            station.backend.let_in_s = now_s
+        return is_let_in
+
+    async def add_chargers(self, config: SiteFile) -> None:
+        """`config` has all chargers as they were, and may have more, on other wiring."""
+        rewiring = await asyncio.to_thread(self.live.prepare_rewiring, config)
+        async with self.control_loop.updating:
+            self.live.rewire(rewiring)
+            self.settings, self._sender.delay_s = config.ocpp, full_delay_s(config)
+            self.records.place_stations()
+            self.control_loop.place_connectors()
+            self.live.meter.rewire(self.live.site, self._guard_loop.draws())
+        self.wake()
 
     def wake(self) -> None:
         self._wanted.set()
@@ -134,11 +207,13 @@ class CentralSystem:
         now_s, connectors = self.clock(), self.control_loop.connectors
         for station in self.stations.values():
             silent_s = now_s - station.heard_s
-            if station.remote and silent_s > _SILENT_HEARTBEATS * self.settings.heartbeat_seconds:
+            is_silent = silent_s > _SILENT_HEARTBEATS * self.settings.heartbeat_seconds
+            # A backend sets its own heartbeat, which may be once a day.
+            if station.remote and is_silent and (not station.backend or station.remote.is_mute):
                 station.remote.close()
             self.background.watch(station)
             self._start_what_is_due(station)
-        self.live.connections = {c.station_id: state_of(c) for c in connectors}
+        self._show_connections()
         if not self.live.config.service.shadow:
             steered = [c for c in connectors if c.held.session and c.obeys]
             self.live.in_force_a = {c.station_id: c.pilot_a(now_s) for c in steered}
@@ -151,20 +226,30 @@ class CentralSystem:
                 f"Chargers that are out of control could overload "
                 f"{self.live.site.limits[rows[0]].name}. Connect them, or switch them off."
             )
-        await asyncio.to_thread(self._publish, alerts, now_s)
+        of_backend = backend_alerts(self.stations.values(), self.live.config, now_s)
+        await asyncio.to_thread(self._publish, alerts, of_backend, now_s)
 
-    def _publish(self, alerts: dict[str, str], now_s: float) -> None:
+    def _show_connections(self) -> None:
+        live, connectors, now_s = self.live, self.control_loop.connectors, self.clock()
+        live.connections = {c.station_id: state_of(c) for c in connectors}
+        live.backend_connections = {
+            c.station_id: c.station.backend.word(now_s) for c in connectors if c.station.backend
+        }
+
+    def _publish(self, alerts: dict[str, str], of_backend: dict[str, str], now_s: float) -> None:
         with self.live.lock:
             self.live.alerts.set_all("charger", alerts, now_s)
+            self.live.alerts.set_all("backend", of_backend, now_s)
 
     def _start_what_is_due(self, station: Station) -> None:
-        is_due = not station.ready and self.clock() >= station.retry_s
+        is_due = not station.ready and self.clock() >= station.retry_s and station.may_be_called
         if station.remote and is_due and station.name not in self._setups:
             self._setups[station.name] = asyncio.create_task(self._set_up(station, station.remote))
         self._call_if_due(station)
 
     def _call_if_due(self, station: Station) -> None:
-        if station.remote and station.name not in self._calls and self.background.due(station):
+        is_free = station.may_be_called and station.name not in self._calls
+        if station.remote and is_free and self.background.due(station):
             self._calls[station.name] = asyncio.create_task(self._call(station, station.remote))
 
     def _stop_setup(self, station: Station) -> None:
@@ -186,7 +271,12 @@ class CentralSystem:
     async def _set_up(self, station: Station, remote: Remote) -> None:
         """A task of its own, since the charger may want an answer before it gives one."""
         try:
-            if self.live.config.service.shadow:
+            if self.settings.hand_back:
+                station.ready = await handover.hand_back(station, remote)
+                station.unsaved = True
+                if await self.records.store() and station.ready:
+                    logger.info("%s is handed back.", station.name)
+            elif self.live.config.service.shadow:
                 station.ready = True
             else:
                 station.ready = await self._sender.set_up(
@@ -197,7 +287,11 @@ class CentralSystem:
             station.retry_s = self.clock() + _REFUSED_RETRY_S * station.refuses
             self.wake()
         except NoReplyError:
-            pass  # tried again, until the connection is given up
+            # It is tried again, until the connection is given up. A backend's calls need turns too.
+            if station.backend and remote.is_mute:
+                station.refuses, station.retry_s = True, self.clock() + _MUTE_RETRY_S
+        except StorageError:
+            station.refuses, station.retry_s = True, self.clock() + _MUTE_RETRY_S
         except Exception:
             logger.exception("could not set up %s", station.name)
             station.refuses, station.retry_s = True, self.clock() + _REFUSED_RETRY_S

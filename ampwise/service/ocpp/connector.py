@@ -49,6 +49,8 @@ class Connector:
     awaits_token: bool = False  # its transaction began with the cable, as it may in 2.0.1
     default_start_s: float = -math.inf  # on the charger's clock
     limit_basis: tuple[float, float] = (0.0, 0.0)  # the last limit's clock offset and volts
+    waits_for_id: bool = False  # no limit is tried until the backend has named its transaction
+    needs_id: bool = False  # it has rejected one with no id
 
     @property
     def station_id(self) -> str:
@@ -57,7 +59,14 @@ class Connector:
     @property
     def obeys(self) -> bool:
         station = self.station
-        return station.ready and not (station.has("ignores_limits") or self.escapes_profiles)
+        is_unruly = station.has("ignores_limits") or self.escapes_profiles
+        return station.ready and not (is_unruly or (self.waits_for_id and self.lacks_id))
+
+    @property
+    def lacks_id(self) -> bool:
+        """Whether its limit should name a transaction that the backend has not yet named."""
+        session = self.held.session
+        return session is not None and session.backend_id == "" and not self.any_phases
 
     @property
     def escapes_profiles(self) -> bool:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 
-from ampwise.service.ocpp import delays, snapshots
+from ampwise.service.ocpp import caps, delays, snapshots
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.handler import end_if_vacated
 from ampwise.service.ocpp.messages import NoReplyError
@@ -21,6 +21,7 @@ from ampwise.service.ocpp.profiles import ProfileSender
 from ampwise.service.ocpp.record_store import RecordStore
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.reserves import Reserves, highest_that_fits, is_within
+from ampwise.service.ocpp.station import Station
 from ampwise.service.site.live import LiveSite
 from controller.snapshot import Snapshot
 from controller.worst_case import ReservedCurrents
@@ -41,7 +42,6 @@ class _Target:
 class ControlLoop:
     def __init__(self, live: LiveSite, records: RecordStore, sender: ProfileSender) -> None:
         self._live, self._records, self._sender = live, records, sender
-        self._stations = stations = list(records.stations.values())
         self._clock, self._settings = live.clock, live.config.ocpp
         self._step_s = step_s = live.controller.step_s
         self.update_s = min(step_s, _FUSE_UPDATE_S) if live.config.fuse_a else step_s
@@ -49,15 +49,23 @@ class ControlLoop:
         self._renew_s = max(
             _RENEW_UPDATES * self.update_s, _FUSE_UPDATE_S * bool(live.config.fuse_a)
         )
+        # A limit ends where a backend's cap falls, but behind a fuse all must end together.
+        self._cap_ahead_s = live.config.limit_s if live.config.fuse_a else self._renew_s
         self._cuts: dict[Connector, asyncio.Task[bool]] = {}  # the guard's, since the plan
         self._open_cuts: dict[Connector, asyncio.Task[bool]] = {}  # earlier ones with no answer yet
-        self.connectors = sorted((c for s in stations for c in s.connectors), key=lambda c: c.index)
+        self.updating = asyncio.Lock()
         self.planned_s = live.state.timeline.site_s or self._clock()
-        self.defaults_a = self._rounded(live.safe_pilots_a())
-        self.reserves = Reserves(live.site, self.connectors)
-        self.reserves.set_building(live.meter.worst_a())
+        self.place_connectors()
         self.is_held_down = False  # nothing rises while a cut is taking effect
         self._common_end_s = self.planned_s + live.config.limit_s
+
+    def place_connectors(self) -> None:
+        """At the start, and whenever the site has got more."""
+        self._stations = stations = list(self._records.stations.values())
+        self.connectors = sorted((c for s in stations for c in s.connectors), key=lambda c: c.index)
+        self.defaults_a = self._rounded(self._live.safe_pilots_a())
+        self.reserves = Reserves(self._live.site, self.connectors)
+        self.reserves.set_building(self._live.meter.worst_a())
 
     def cut(self, connector: Connector, limit_a: float) -> asyncio.Task[bool]:
         """Send a lower limit now. It keeps no room for longer, so it need not wait for the disk."""
@@ -69,7 +77,21 @@ class ControlLoop:
         self._cuts[connector] = task = asyncio.create_task(_sent(connector, send))
         return task
 
+    async def hold_to_caps(self, station: Station) -> bool:
+        """Cut each car there that is above its cap. Tells whether all cuts were confirmed."""
+        now_s, tasks = self._clock(), []
+        for connector in station.connectors:
+            if connector.held.session:
+                cap_a = caps.lowest_a(caps.for_car(connector, now_s), now_s + self._cap_ahead_s)
+                if connector.room_a(now_s) > cap_a:
+                    tasks.append(self.cut(connector, connector.limit_a(cap_a)))
+        return all([await asyncio.shield(task) for task in tasks])
+
     async def update(self) -> None:
+        async with self.updating:
+            await self._update()
+
+    async def _update(self) -> None:
         stuck: set[Connector] = set()
         for attempts_left in 2, 1, 0:
             if self._cuts:
@@ -107,7 +129,7 @@ class ControlLoop:
         for connector in self.connectors:
             end_if_vacated(connector, now_s)
             if car := snapshots.car_of(connector, now_s, elapsed_s, max_pause_s):
-                cars.append(car)
+                cars.append(snapshots.capped(car, connector, now_s, self._cap_ahead_s))
                 session = connector.held.session
                 is_steered = connector.obeys or live.config.service.shadow
                 if session and session.allowed and is_steered and connector not in stuck:
@@ -141,7 +163,8 @@ class ControlLoop:
         default_a = self.defaults_a[connector.station_id]
         lower_a = min(default_a, held.default_a or 0)
         is_too_soon = held.default_delay_s < sender.wanted_delay_s(connector, lower_a)
-        if ((held.default_a or 0) > default_a or is_too_soon) and not await _sent(
+        is_stale = held.default_schedule != caps.default_schedule(connector, lower_a, self._clock())
+        if ((held.default_a or 0) > default_a or is_too_soon or is_stale) and not await _sent(
             connector, lambda: sender.default(connector, lower_a)
         ):
             return False
@@ -235,6 +258,9 @@ class ControlLoop:
             return True
         if any(sent.limit_a > target.limit_a for sent in held.unexpired(now_s)):
             return True  # one that was never answered may be in force
+        falls_s = caps.falls_below_s(caps.for_car(connector, now_s), target.limit_a)
+        if held.confirmed and held.confirmed.until_s > falls_s:
+            return True
         is_on_default = held.confirmed is None or held.confirmed.until_s <= now_s
         if is_on_default and self._live.config.fuse_a:  # no room is kept for a rise of that
             return (
@@ -259,7 +285,11 @@ class ControlLoop:
         return math.floor(min([self._common_end_s, *ahead_s]))
 
     def _rounded(self, safe_a: dict[str, float]) -> dict[str, float]:
-        return {c.station_id: c.allowed_a(safe_a[c.station_id]) for c in self.connectors}
+        now_s = self._clock()
+        return {
+            c.station_id: c.allowed_a(min(safe_a[c.station_id], caps.highest_default_a(c, now_s)))
+            for c in self.connectors
+        }
 
 
 async def _sent(connector: Connector, send: Callable[[], Awaitable[bool]]) -> bool:

@@ -6,6 +6,7 @@ that are there can have the empty connectors' room.
 
 from collections.abc import Sequence
 
+from ampwise.service.ocpp import caps
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.records import Dialect
 from siteconfig.site_file import SiteFile
@@ -31,14 +32,23 @@ def wanted_delay_s(
         or station.has("surges_on_resume")
         or station.has("skips_transactions")
         or connector.is_stalled
+        or (connector.needs_id and connector.lacks_id)
         or connector.clock_has_jumped
         # Once put right, it could be before its car's start, and so on no relative schedule.
         or (station.clock.is_off and station.clock.likely_s > 0)
         or connector.rejections >= REJECTIONS_TO_GIVE_UP
     )
-    if is_unfit:
+    if is_unfit or _follows_a_schedule(connector, default_a):
         return 0
     return min(held.default_delay_s, full_s) if held.session else full_s
+
+
+def _follows_a_schedule(connector: Connector, default_a: float) -> bool:
+    """A schedule by the clock cannot also count from a car's start."""
+    station = connector.station
+    if not (station.record.backend_profiles and station.schedules_default):
+        return False
+    return len(caps.default_schedule(connector, default_a, station.heard_s)) > 1
 
 
 def release(connectors: Sequence[Connector], full_s: int, until_s: float, now_s: float) -> None:

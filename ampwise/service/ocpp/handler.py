@@ -39,7 +39,8 @@ class ChargerHandler:
         clock: Callable[[], float],
     ) -> None:
         self.station, self.clock, self._tags = station, clock, tags
-        self.heartbeat_s, self._starts_remotely = settings.heartbeat_seconds, settings.remote_start
+        self.heartbeat_s = settings.heartbeat_seconds
+        self._starts_remotely = settings.remote_start and not settings.backend
         self.must_store = self.must_replan = self.booted = False
         self.warning: str | None = None
         self.early_tags: dict[str, str] = {}  # of transactions that have no connector yet
@@ -52,7 +53,8 @@ class ChargerHandler:
 
     def note_time(self, stamp_s: float | None) -> None:
         """Learn from a message's newest stamp, and date the sessions that began in doubt."""
-        self.station.clock.observe(stamp_s, self.clock())
+        if not self.station.is_held_up(self.clock()):  # a steady backlog looks like a slow clock
+            self.station.clock.observe(stamp_s, self.clock())
         for connector in self.station.connectors:
             if session := connector.held.session:
                 self._date(session)
@@ -119,8 +121,32 @@ class ChargerHandler:
             *record.logged,
         ]
         return next(
-            (s for s in known if s and transaction_id in (s.transaction_id, s.late_id)), None
+            (s for s in known if s and transaction_id in (s.transaction_id, s.late_id, s.wire_id)),
+            None,
         )
+
+    @property
+    def misses_an_id(self) -> bool:
+        sessions = [connector.held.session for connector in self.station.connectors]
+        return any(session and session.backend_id == "" for session in sessions)
+
+    def await_id(self, session: Session) -> None:
+        """Its start has gone to a backend, which names it."""
+        if session.backend_id is None:
+            session.backend_id = ""
+            if (connector := self._holder(session)).held.session is session:
+                connector.waits_for_id, connector.needs_id = True, False
+
+    def take_id(self, session: Session, backend_id: str) -> None:
+        if session.backend_id != backend_id:
+            session.backend_id, self.must_store, self.must_replan = backend_id, True, True
+            if (connector := self._holder(session)).held.session is session:
+                connector.resend = bool(connector.held.sent_limits)
+
+    def permit(self, session: Session, is_allowed: bool) -> None:
+        """A backend's word on its driver."""
+        if session.ended_s is None and session.allowed != is_allowed:
+            session.allowed, self.must_store, self.must_replan = is_allowed, True, True
 
     def start(
         self,
@@ -179,6 +205,14 @@ class ChargerHandler:
                 self.must_replan |= no_transaction.note_charging(connector, draws, now_s)
         elif session.is_implied and draws is False and connector.shows_no_car:
             self._end_implied(connector)
+
+    def may_take_over(self, number: int, samples: list[Sample]) -> bool:
+        """Whether these readings of an unknown transaction are of the car that is there now."""
+        if not samples or (other := self.on_connector(number)) is None or other.is_implied:
+            return bool(samples)
+        # The other's stop may have gone straight to the backend.
+        is_newer = self._corrected(samples)[0].time_s > max(other.started_s, other.sampled_s or 0)
+        return is_newer and self.station.backend is not None
 
     def on_connector(self, number: int) -> Session | None:
         connector = self.station.connector(number)

@@ -5,58 +5,61 @@ id tags, and refuses a transaction over one bad meter value.
 """
 
 import asyncio
-import json
 import logging
 import uuid
 from collections import Counter
-from collections.abc import Awaitable, Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Mapping
 from typing import Any, ClassVar
 
 from ocpp import messages
-from ocpp.messages import Call, CallError, CallResult, MessageType, get_validator
+from ocpp.messages import Call, CallError, CallResult, MessageType
 
+from ampwise.service.ocpp import frames
+from ampwise.service.ocpp.call_queue import CallQueue, Rank
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.messages import NoReplyError, Payload, stamp
 
 logger = logging.getLogger(__name__)
-_METER_KEYS = ("meterValue", "transactionData")
-_ID_KEYS = ("idTag", "idToken", "transactionId")  # stored, or sent back, so their length counts
-
 
 messages.ASYNC_VALIDATION = False  # the hop to a thread costs more than the check
 
 _TIME_OUTS_TO_CLOSE = 3
 _SILENCES_TO_STOP_CLEARING = 2
 _GIVE_WAY_S = 1.5  # how long a call that can wait may hold up one that cannot
-_LONGEST_ID = 64  # OCPP says 36, which some chargers exceed
 _COMMON_CODES = {"type": "TypeConstraintViolation"}
 
 Action = Callable[[ChargerHandler, Payload], Payload]
 
 
-class BadFrameError(Exception):
-    """Not OCPP-J, so there is no id to answer to."""
-
-
 class Link:
-    """Each protocol version is a subclass, which adds the calls of a `Remote`."""
+    """Each protocol version is a subclass, which adds the calls of a `Remote`.
+
+    No call is sent while `answering` is held. A link that `is_relayed` carries the billing too, so
+    silence on our profiles does not close it.
+    """
 
     version: str
     handlers: ClassVar[Mapping[str, Action]]
     # By what is wrong: the frame, its type, the syntax or a schema's rule.
     error_codes: ClassVar[dict[str, str]]
 
-    def __init__(self, send: Callable[[str], Awaitable[None]], reply_s: float) -> None:
-        self._send, self._reply_s = send, reply_s
+    def __init__(
+        self, send: Callable[[str], Awaitable[None]], reply_s: float, is_relayed: bool = False
+    ) -> None:
+        self.send, self._reply_s, self._is_relayed = send, reply_s, is_relayed
         self.closed = asyncio.Event()
-        self._calling = asyncio.Lock()  # OCPP allows one open call each way
-        self._answering = asyncio.Lock()
-        self._open: tuple[str, asyncio.Future[Any]] | None = None
+        self.answering = asyncio.Lock()
+        self._queue = CallQueue()
+        self._open: tuple[str | int, asyncio.Future[Any]] | None = None
         self._time_outs = 0
         self._silences: Counter[str] = Counter()  # in a row, by action
         self._asking = asyncio.Lock()
         self._urgent_calls = 0
         self._asked: tuple[asyncio.Timeout, float] | None = None  # and when it must give way
+
+    @property
+    def is_mute(self) -> bool:
+        return self._time_outs >= _TIME_OUTS_TO_CLOSE
 
     def close(self) -> None:
         self.closed.set()
@@ -72,9 +75,9 @@ class Link:
         self._urgent_calls += 1
         try:
             self._give_way()
-            return await self._call(action, payload, is_urgent=True)
+            return await self._call(action, payload, Rank.PROFILE)
         except NoReplyError:
-            if self._time_outs >= _TIME_OUTS_TO_CLOSE:
+            if self.is_mute and not self._is_relayed:
                 self.close()
             raise
         finally:
@@ -83,28 +86,66 @@ class Link:
     async def ask(self, action: str, payload: Payload) -> Payload | None:
         """A call that can wait. It gives way to the others, and silence on it closes nothing."""
         async with self._asking:
-            return await self._call(action, payload, is_urgent=False)
+            return await self._call(action, payload, Rank.BACKGROUND)
 
-    async def clear(self, request: Payload) -> bool:
-        """A charger that keeps silent on this must not hold up an update whenever a car leaves."""
+    async def clear(self, request: Payload) -> str | None:
+        """The reply's status. Silence on this must not hold up an update whenever a car leaves."""
         if self._silences["ClearChargingProfile"] >= _SILENCES_TO_STOP_CLEARING:
-            return False
-        return await self.call("ClearChargingProfile", request) is not None
+            return None
+        return (await self.call("ClearChargingProfile", request) or {}).get("status")
 
-    async def _call(self, action: str, payload: Payload, is_urgent: bool) -> Payload | None:
+    async def pass_on(self, name: str | int, text: str) -> None:
+        """A backend's call, in its turn. Returns once it is answered or has timed out."""
+        await self._exchange(name, text, Rank.BACKEND)
+
+    def take_reply(self, frame: list[Any]) -> None:
+        if self._open and self._open[0] == frame[1] and not self._open[1].done():
+            self._open[1].set_result(frame)
+
+    def own_answer(self, action: str, payload: Any) -> Payload | None:
+        """The answer to a call that we asked the charger for, and that no backend expects."""
+        return None
+
+    async def receive(
+        self,
+        text: str,
+        handler: ChargerHandler,
+        may_reply: Callable[[ChargerHandler], Awaitable[bool]],
+    ) -> None:
+        """Where there is no backend. Raises BadFrameError."""
+        if not text:  # some chargers keep the connection alive so
+            return
+        kind, name, *rest = frame = frames.read_frame(text)
+        if kind in (MessageType.CallResult, MessageType.CallError):
+            self.take_reply(frame)
+        elif kind == MessageType.Call:
+            async with self.answering:
+                reply = self._answer(name, rest, handler)
+                if not await may_reply(handler):
+                    reply = CallError(name, "InternalError", "Cannot store it now.", {})
+                await self.send(reply.to_json())
+        elif code := self.error_codes.get("message type"):
+            await self.send(CallError(name, code, "Send type 2, 3 or 4.", {}).to_json())
+
+    def overhear(self, action: str, payload: Any, handler: ChargerHandler) -> Payload | None:
+        """Take in a call that a backend will answer. Returns what we would have said."""
+        handle = self.handlers.get(action)
+        if handle is None or frames.clean_call(action, payload, self.version, is_overheard=True):
+            return None
+        return handle(handler, payload)
+
+    async def _call(self, action: str, payload: Payload, rank: Rank) -> Payload | None:
         call = Call(uuid.uuid4().hex, action, payload)
         await messages.validate_payload(Call("", action, payload), self.version)
-        async with self._calling:
-            reply = None if self.closed.is_set() else await self._exchange(call, is_urgent)
-        if reply is None:
-            self._time_outs += is_urgent
+        if (reply := await self._exchange(call.unique_id, call.to_json(), rank)) is None:
+            self._time_outs += rank is Rank.PROFILE
             self._silences[action] += 1
             raise NoReplyError
         self._time_outs = self._silences[action] = 0
         kind, _, *rest = reply
         if kind == MessageType.CallError:
             return None
-        if len(rest) == 1 and _is_sound_reply(action, rest[0], self.version):
+        if len(rest) == 1 and frames.is_sound_reply(action, rest[0], self.version):
             return rest[0]
         if action == "SetChargingProfile":  # it is anyone's guess what the charger did
             raise NoReplyError
@@ -114,44 +155,25 @@ class Link:
         if self._asked and self._urgent_calls and not self._asked[0].expired():
             self._asked[0].reschedule(self._asked[1])
 
-    async def receive(
-        self,
-        text: str,
-        handler: ChargerHandler,
-        may_reply: Callable[[ChargerHandler], Awaitable[bool]],
-    ) -> None:
-        """Raises BadFrameError."""
-        if not text:  # some chargers keep the connection alive so
-            return
-        kind, name, *rest = frame = _read_frame(text)
-        if kind in (MessageType.CallResult, MessageType.CallError):
-            if self._open and self._open[0] == name and not self._open[1].done():
-                self._open[1].set_result(frame)
-        elif kind == MessageType.Call:
-            async with self._answering:
-                reply = self._answer(name, rest, handler)
-                if not await may_reply(handler):
-                    reply = CallError(name, "InternalError", "Cannot store it now.", {})
-                await self._send(reply.to_json())
-        elif code := self.error_codes.get("message type"):
-            await self._send(CallError(name, code, "Send type 2, 3 or 4.", {}).to_json())
-
-    async def _exchange(self, call: Call, is_urgent: bool) -> Any:
-        loop = asyncio.get_running_loop()
-        future: asyncio.Future[Any] = loop.create_future()
-        self._open = call.unique_id, future
-        try:
-            async with asyncio.timeout(self._reply_s) as timeout:
-                if not is_urgent:
-                    self._asked = timeout, loop.time() + min(self._reply_s, _GIVE_WAY_S)
-                    self._give_way()
-                async with self._answering:  # a transaction's id must arrive before its profile
-                    await self._send(call.to_json())
-                return await future
-        except (TimeoutError, ConnectionError):
-            return None
-        finally:
-            self._open = self._asked = None
+    async def _exchange(self, name: str | int, text: str, rank: Rank) -> Any:
+        async with self._queue.turn(rank):
+            if self.closed.is_set():
+                return None
+            loop = asyncio.get_running_loop()
+            future: asyncio.Future[Any] = loop.create_future()
+            self._open = name, future
+            try:
+                async with asyncio.timeout(self._reply_s) as timeout:
+                    if rank is Rank.BACKGROUND:
+                        self._asked = timeout, loop.time() + min(self._reply_s, _GIVE_WAY_S)
+                        self._give_way()
+                    async with self.answering:  # a transaction's id must arrive before its profile
+                        await self.send(text)
+                    return await future
+            except (TimeoutError, ConnectionError):
+                return None
+            finally:
+                self._open = self._asked = None
 
     def _answer(
         self, name: str, rest: list[Any], handler: ChargerHandler
@@ -161,9 +183,9 @@ class Link:
             return CallError(name, codes["frame"], "A call is [2, id, action, payload].", {})
         action, payload = rest[0], {} if rest[1] is None else rest[1]
         if (handle := self.handlers.get(action)) is None:
-            code = "NotSupported" if _is_known(action, version) else "NotImplemented"
+            code = "NotSupported" if frames.is_known(action, version) else "NotImplemented"
             return CallError(name, code, "This action is not supported.", {})
-        if problem := _clean_call(action, payload, version):
+        if problem := frames.clean_call(action, payload, version):
             rule, words = problem
             code = (_COMMON_CODES | codes).get(rule, "PropertyConstraintViolation")
             return CallError(name, code, words, {})
@@ -176,67 +198,3 @@ class Link:
 
 def heartbeat(handler: ChargerHandler, _: Payload) -> Payload:
     return {"currentTime": stamp(handler.clock())}
-
-
-def _read_frame(text: str) -> list[Any]:
-    """Not with the package's `unpack`, whose errors lose the id that an answer needs."""
-    try:
-        frame = json.loads(text)
-    except (ValueError, RecursionError):
-        raise BadFrameError from None
-    match frame:
-        case [int(), str(name), *_] if len(name) <= _LONGEST_ID:
-            return frame
-    raise BadFrameError
-
-
-def _is_known(action: str, version: str) -> bool:
-    """Whether this version of OCPP has such a call."""
-    try:
-        return action.isalnum() and bool(get_validator(MessageType.Call, action, version))
-    except OSError:
-        return False
-
-
-def _clean_call(action: str, payload: Any, version: str) -> tuple[str, str] | None:
-    """Drop the meter values that break the schema. Returns any other broken rule, and its words."""
-    try:
-        json.dumps(payload, ensure_ascii=False).encode()
-    except (UnicodeError, RecursionError):
-        return "syntax", "The payload is not valid Unicode, or is nested too deeply."
-    if not isinstance(payload, dict):
-        return "syntax", "The payload is not an object."
-    bad: set[tuple[Any, ...]] = set()
-    for error in _errors(MessageType.Call, action, payload, version):
-        path = tuple(error.absolute_path)
-        if not path or path[0] not in _METER_KEYS:
-            place = ".".join(map(str, path)) or "The payload"
-            why = error.message if error.validator == "required" else f"see '{error.validator}'"
-            return error.validator, f"{place} breaks the schema: {why}."
-        bad.add(path[:4] if len(path) >= 4 else path[:2])
-    for key in {path[0] for path in bad}:
-        entries = [] if (key,) in bad else payload[key]
-        payload[key] = kept = []
-        for i, entry in enumerate(entries):
-            if (key, i) not in bad:
-                values = enumerate(entry["sampledValue"])
-                good = [value for j, value in values if (key, i, "sampledValue", j) not in bad]
-                kept.append(entry | {"sampledValue": good})
-    return None
-
-
-def _is_sound_reply(action: str, payload: Any, version: str) -> bool:
-    try:
-        return not any(_errors(MessageType.CallResult, action, payload, version))
-    except (ArithmeticError, ValueError, RecursionError):  # as when `multipleOf` divides a NaN
-        return False
-
-
-def _errors(kind: int, action: str, payload: Any, version: str) -> Iterator[Any]:
-    """Extra keys and long texts do no harm, and floats fail `multipleOf` by rounding."""
-    for error in get_validator(kind, action, version).iter_errors(payload):
-        if error.validator == "maxLength":
-            if error.absolute_path[-1] in _ID_KEYS:
-                yield error
-        elif error.validator not in ("additionalProperties", "multipleOf"):
-            yield error

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal, Protocol
 
-from ampwise.service.ocpp.records import Dialect
-from siteconfig.ocpp import Unit
+from ampwise.service.ocpp.records import BackendProfile, Dialect, Setting
+from siteconfig.ocpp import Purpose, Unit
 
-Setting = Literal["units", "measurands", "meter_interval", "heartbeat_interval"]
+Payload = dict[str, Any]
 Status = Literal[
     "available", "occupied", "charging", "suspended", "finishing", "faulted", "unavailable"
 ]
@@ -45,6 +45,10 @@ class Remote(Protocol):
 
     version: str
 
+    @property
+    def is_mute(self) -> bool:
+        """Whether it has left several profiles in a row unanswered."""
+
     async def read_settings(self) -> dict[Setting, str]: ...
 
     async def change_setting(self, name: Setting, value: str) -> bool: ...
@@ -56,6 +60,19 @@ class Remote(Protocol):
     async def clear_profile(self, profile_id: int | None) -> bool:
         """With no id, every profile. Tells whether it is gone."""
 
+    async def clear_purpose(self, purpose: Purpose) -> bool | None:
+        """Tells whether there were any, if the charger says."""
+
+    async def set_backend_profile(
+        self, profile: BackendProfile, transaction_id: str | None
+    ) -> bool: ...
+
+    async def report_profiles(self) -> list[tuple[int, Payload]] | None:
+        """Each that a backend has set, with its connector. None if the charger cannot list them."""
+
+    async def composite(self, connector: int, duration_s: int) -> Payload | None:
+        """The schedule that all its profiles make together."""
+
     async def offered(self, connector: int, unit: Unit) -> Offer: ...
 
     async def start_transaction(self, connector: int, tag: str) -> bool: ...
@@ -65,10 +82,9 @@ class Remote(Protocol):
     def close(self) -> None: ...
 
 
-Payload = dict[str, Any]
-
 ENERGY, POWER, CURRENT = "Energy.Active.Import.Register", "Power.Active.Import", "Current.Import"
 SOC, VOLTAGE = "SoC", "Voltage"
+NO_LIMIT: Payload = {"chargingRateUnit": "A", "chargingSchedulePeriod": []}
 
 
 def stamp(time_s: float) -> str:

@@ -34,6 +34,8 @@ def open_if_due(connector: Connector, now_s: float) -> bool:
     station, since_s = connector.station, connector.charging_s
     if since_s is None or connector.held.session or now_s - since_s < START_WAIT_S:
         return False
+    if station.is_held_up(now_s):
+        return False
     session = Session(f"none-{connector.number}-{since_s:.0f}", connector.station_id, since_s, None)
     session.is_implied, connector.held.session = True, session
     connector.charging_s, station.unsaved = None, True

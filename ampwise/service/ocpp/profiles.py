@@ -5,12 +5,21 @@ from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
+from ampwise.service.ocpp import caps
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.delays import wanted_delay_s
 from ampwise.service.ocpp.messages import NoReplyError, Remote
 from ampwise.service.ocpp.quirks import dialects, note_limit
 from ampwise.service.ocpp.records import Dialect, SentLimit
-from ampwise.service.ocpp.schedules import basis, default_profile, in_unit, limit_id, limit_profile
+from ampwise.service.ocpp.relay import handover
+from ampwise.service.ocpp.schedules import (
+    basis,
+    default_profile,
+    in_unit,
+    limit_id,
+    limit_profile,
+    scheduled,
+)
 from ampwise.service.ocpp.station import Station
 
 # A transaction that has just ended gets its profile rejected too, so one rejection proves nothing.
@@ -36,6 +45,8 @@ class ProfileSender:
         if not record.cleared:  # another system's profiles could outrank ours, or block every car
             for connector in station.connectors:
                 connector.held.default_a = None
+            if station.backend:
+                await handover.take_over(station, remote, self._clock(), self._store)
             with suppress(NoReplyError):
                 await remote.clear_profile(None)
         for connector in station.connectors:
@@ -45,6 +56,8 @@ class ProfileSender:
                 limit_a = min(limit_a, connector.held.default_a)
             shapes = dialects(station, is_set_up=True)
             if not await self._default(connector, remote, limit_a, shapes):
+                if station.backend and not record.cleared:  # it is better off with the backend's
+                    await handover.restore_profiles(station, remote)
                 return False
             connector.resend = bool(connector.held.sent_limits)
         record.cleared = True
@@ -73,8 +86,10 @@ class ProfileSender:
     async def limit(self, connector: Connector, limit_a: float, until_s: float) -> bool:
         station, held = connector.station, connector.held
         record, remote, session = station.record, _remote(station), held.session
-        shapes = dialects(station)
-        if connector.rejections < _REJECTIONS_TO_SEARCH[record.proven]:
+        shapes, lacks_id = dialects(station), connector.lacks_id
+        # A stop may be stuck behind the backend, and so explain any number of rejections.
+        is_in_doubt = lacks_id or (record.proven and station.is_held_up(self._clock()))
+        if is_in_doubt or connector.rejections < _REJECTIONS_TO_SEARCH[record.proven]:
             shapes = shapes[:1]
         # A wrong clock may be put right, so it does not change the dialect.
         usual, is_clock_free = shapes[0], connector.counts_from_start and not shapes[0].relative
@@ -84,11 +99,13 @@ class ProfileSender:
             if session is None or held.session is not session:
                 return False
             now_s = self._clock()
+            limit_a, until_s = _under_cap(connector, limit_a, until_s, now_s)
             sent = _sent_limit(connector, dialect, limit_a, until_s, now_s)
             self._note(connector, sent)
             if (tried or usual != record.dialect) and not await self._store():
                 return False
-            profile = limit_profile(connector, dialect, sent, held.default_a or 0, now_s)
+            default_a = _flat_default_a(connector, held.default_a or 0, now_s)
+            profile = limit_profile(connector, dialect, sent, default_a, now_s)
             rests_on = basis(connector)
             if not await remote.set_profile(profile):
                 continue
@@ -104,7 +121,9 @@ class ProfileSender:
                 held.confirmed, connector.resend = sent, False
                 note_limit(session, limit_a, now_s)
             return True
-        connector.rejections += 1
+        if lacks_id:
+            connector.waits_for_id = connector.needs_id = True
+        connector.rejections += not is_in_doubt
         return False
 
     async def withdraw(self, connector: Connector) -> bool:
@@ -127,7 +146,9 @@ class ProfileSender:
     ) -> bool:
         held, record = connector.held, connector.station.record
         for dialect in shapes:
-            delay_s = 0
+            if await self._scheduled_default(connector, remote, limit_a, dialect):
+                return True
+            limit_a, delay_s = _flat_default_a(connector, limit_a, self._clock()), 0
             if limit_a and dialect.purpose == "transaction":
                 wanted_s = wanted_delay_s(connector, limit_a, self.delay_s, dialect)
                 delay_s = max(held.default_delay_s, wanted_s)
@@ -143,6 +164,26 @@ class ProfileSender:
                     return True
         return False
 
+    async def _scheduled_default(
+        self, connector: Connector, remote: Remote, limit_a: float, dialect: Dialect
+    ) -> bool:
+        """Where a backend's cap dips below the default. It has no delay, so there must be room."""
+        station, now_s = connector.station, self._clock()
+        steps = caps.default_schedule(connector, limit_a, now_s)
+        is_dated = dialect.purpose == "transaction" and not dialect.relative
+        if len(steps) < 2 or connector.held.default_delay_s:
+            return False
+        if not (is_dated and station.schedules_default):
+            return False
+        profile = scheduled(connector, default_profile(connector, dialect, limit_a, now_s), steps)
+        if not await remote.set_profile(profile):
+            station.contact.rejected_schedule = dialect == station.record.dialect
+            return False
+        connector.default_start_s = profile.start_s
+        self._note_default(connector, dialect, limit_a, 0)
+        connector.held.default_schedule = steps
+        return True
+
     def _note_default(
         self, connector: Connector, dialect: Dialect, limit_a: float, delay_s: int
     ) -> None:
@@ -151,6 +192,7 @@ class ProfileSender:
         if delay_s != held.default_delay_s:
             connector.delay_checked = connector.released = False
         held.default_a, held.default_delay_s, held.unconfirmed_default_a = limit_a, delay_s, 0.0
+        held.default_schedule = ()
         # It has taken the place of any limit that is no transaction profile.
         held.sent_limits = [sent for sent in held.sent_limits if sent.purpose == "transaction"]
         if dialect.purpose != "transaction" or held.confirmed not in held.sent_limits:
@@ -171,6 +213,22 @@ def _remote(station: Station) -> Remote:
     if station.remote is None or not station.ready:
         raise NoReplyError
     return station.remote
+
+
+def _under_cap(
+    connector: Connector, limit_a: float, until_s: float, now_s: float
+) -> tuple[float, float]:
+    """The backend's cap may have come since the plan. A limit also ends before that falls."""
+    cap = caps.for_car(connector, now_s)
+    if limit_a > cap[0][1]:
+        limit_a = connector.limit_a(cap[0][1])
+    return limit_a, min(until_s, caps.falls_below_s(cap, limit_a))
+
+
+def _flat_default_a(connector: Connector, default_a: float, now_s: float) -> float:
+    if not connector.station.record.backend_profiles:
+        return default_a
+    return connector.allowed_a(min(default_a, caps.lowest_a(caps.for_default(connector, now_s))))
 
 
 def _sent_limit(

@@ -12,19 +12,32 @@ from ampwise.service.site.live import LiveSite
 from ampwise.service.store.documents import as_document, load_document
 
 _LOGGED_PER_CONNECTOR = 4
+_FOLDER = "ocpp/"
 
 
 class RecordStore:
     def __init__(self, live: LiveSite) -> None:
         self._live = live
-        dc_ids = {name for name, feed in live.config.site.feeds().items() if feed.is_dc}
-        zone = ZoneInfo(live.config.site.timezone)
-        self.stations = {
-            name: Station(name, section, self._load(name), live.site, zone, dc_ids)
-            for name, section in live.config.ocpp.all_chargers(live.site.index_of).items()
-        }
+        self.stations: dict[str, Station] = {}
+        self.place_stations()
+        self._late: set[asyncio.Task[bool]] = set()
         self._turn = asyncio.Lock()
         self._begun = self._stored = 0
+
+    def place_stations(self) -> None:
+        """Add the site's chargers that are missing. The others may have moved in its order."""
+        config, site = self._live.config, self._live.site
+        dc_ids = {name for name, feed in config.site.feeds().items() if feed.is_dc}
+        zone = ZoneInfo(config.site.timezone)
+        for name, section in config.ocpp.all_chargers(site.index_of).items():
+            if name not in self.stations:
+                record, has_backend = self._load(name), config.ocpp.backend is not None
+                self.stations[name] = Station(
+                    name, section, record, site, zone, dc_ids, has_backend
+                )
+            self.stations[name].settings = section
+            for connector in self.stations[name].connectors:
+                connector.index = site.index_of[connector.station_id]
 
     def queue(self) -> None:
         """For the next commit, whoever makes it."""
@@ -36,7 +49,7 @@ class RecordStore:
                     if override and override.anonymous:  # the driver has been erased
                         session.driver_id, station.unsaved, erased = None, True, True
             if station.unsaved:
-                self._live.store.put(f"ocpp/{station.name}", as_document(station.record))
+                self._live.store.put(_FOLDER + station.name, as_document(station.record))
                 station.unsaved = False
         if erased:
             self._live.store.scrub_after_commit()
@@ -53,6 +66,13 @@ class RecordStore:
                     self._stored = self._begun
             return self._stored >= needed
 
+    async def store_within(self, seconds: float) -> None:
+        """For a backend's answer, which a failing disk must not keep from the charger."""
+        task = asyncio.create_task(self.store())
+        self._late.add(task)
+        task.add_done_callback(self._late.discard)
+        await asyncio.wait([task], timeout=seconds)
+
     def mark_logged(self, ended: Sequence[tuple[Station, Session]]) -> None:
         for station, session in ended:
             record, session.driver_id = station.record, None
@@ -61,12 +81,11 @@ class RecordStore:
             record.logged, station.unsaved = [*record.logged, session][-kept:], True
 
     def _load(self, name: str) -> ChargerRecord:
-        return load_document(self._live.store, f"ocpp/{name}", ChargerRecord)
+        return load_document(self._live.store, _FOLDER + name, ChargerRecord)
 
     def _commit(self) -> bool:
-        with self._live.lock:  # never half of a step
-            try:
-                self._live.store.commit()
-            except StorageError:
-                return False  # the next step raises the alert
+        try:
+            self._live.store.commit_documents(_FOLDER)  # it waits for no step
+        except StorageError:
+            return False  # the next step raises the alert
         return True

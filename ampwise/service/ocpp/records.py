@@ -1,11 +1,13 @@
 """What is known of each charger. `ChargerRecord` is the part that outlives the process."""
 
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal
 
 from ampwise.service.store.database import FORMAT
 from ampwise.service.store.documents import key
 from siteconfig.ocpp import Purpose, Unit
+
+Setting = Literal["units", "measurands", "meter_interval", "heartbeat_interval"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,9 +30,42 @@ class SentLimit:
     purpose: Annotated[Purpose, key("purpose")]
 
 
+@dataclass(frozen=True, slots=True)
+class BackendProfile:
+    """A backend's charging profile. Its `periods` are (seconds from the start, limit, phases).
+
+    With no `start_s` it counts from a car's start. One that `is_inherited` was found on the charger
+    at first contact, and has no id if a composite schedule was all that could be read. One that
+    `is_withheld` is not on the charger. `transaction_id` is that of our own session.
+    """
+
+    profile_id: Annotated[int | None, key("id")]
+    connector: Annotated[int, key("connector")]
+    purpose: Annotated[Purpose, key("purpose")]
+    stack_level: Annotated[int, key("stack_level")]
+    unit: Annotated[Unit, key("unit")]
+    periods: Annotated[tuple[tuple[int, float, int | None], ...], key("periods")]
+    set_s: Annotated[float, key("set_s")]
+    start_s: Annotated[float | None, key("start_s")] = None
+    duration_s: Annotated[int | None, key("duration_s")] = None
+    repeat_s: Annotated[int | None, key("repeat_s")] = None
+    valid_from_s: Annotated[float | None, key("valid_from_s")] = None
+    valid_to_s: Annotated[float | None, key("valid_to_s")] = None
+    transaction_id: Annotated[str | None, key("transaction_id")] = None
+    is_inherited: Annotated[bool, key("inherited")] = False
+    is_withheld: Annotated[bool, key("withheld")] = True
+
+    @property
+    def awaits_start(self) -> bool:
+        return self.purpose == "transaction" and self.transaction_id is None
+
+
 @dataclass(slots=True)
 class Session:
-    """One transaction. `draw_a` is the latest live reading, taken under `draw_pilot_a`."""
+    """One transaction. `draw_a` is the latest live reading, taken under `draw_pilot_a`.
+
+    In 1.6 a backend gives it an id of its own. `backend_id` is empty until that has come.
+    """
 
     transaction_id: Annotated[str, key("transaction_id")]
     station_id: Annotated[str, key("station_id")]
@@ -73,6 +108,14 @@ class Session:
     first_soc_kwh: Annotated[float, key("first_soc_kwh")] = 0.0
     battery_kwh: Annotated[float | None, key("battery_kwh")] = None  # as the car states it
     battery_volts: Annotated[float | None, key("battery_volts")] = None
+    backend_id: Annotated[str | None, key("backend_id")] = None
+
+    @property
+    def wire_id(self) -> str | None:
+        """What the charger calls it."""
+        if self.backend_id is None:
+            return self.late_id or self.transaction_id
+        return self.backend_id or None
 
 
 @dataclass(slots=True)
@@ -87,6 +130,8 @@ class ConnectorRecord:
     default_delay_s: Annotated[int, key("default_delay_s")] = 0  # at 0 A, from each car's start
     empty_s: Annotated[float, key("empty_s")] = 0.0  # when it was last known to have no car
     was_started: Annotated[bool, key("was_started")] = False  # since the car was plugged in
+    # (from when, amps), where a backend's cap takes the default below `default_a`.
+    default_schedule: Annotated[tuple[tuple[float, float], ...], key("default_schedule")] = ()
 
     def unexpired(self, time_s: float) -> list[SentLimit]:
         """The limits that may still be in force, whatever the charger's clock says."""
@@ -110,3 +155,12 @@ class ChargerRecord:
     logged: Annotated[list[Session], key("booked")] = field(default_factory=list)
     clock_offset_s: Annotated[float | None, key("clock_offset_s")] = None  # its time less ours
     stamps_are_local: Annotated[bool | None, key("stamps_are_local")] = None  # those with no zone
+    id_offset: Annotated[int, key("id_offset")] = 0  # of our profiles' ids
+    backend_profiles: Annotated[list[BackendProfile], key("backend_profiles")] = field(
+        default_factory=list
+    )
+    # As the backend left them, before ours were merged in.
+    backend_settings: Annotated[dict[Setting, str], key("backend_settings")] = field(
+        default_factory=dict
+    )
+    unread_limits_s: Annotated[float | None, key("unread_limits_s")] = None  # when some were lost

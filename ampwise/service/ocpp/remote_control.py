@@ -43,7 +43,7 @@ async def stop(
                 connector.held.was_started = station.unsaved = True
                 if not await store():
                     raise StorageError("the database cannot be written")
-                return await _send_stop(station, session.late_id or session.transaction_id)
+                return await _send_stop(station, session.wire_id or session.transaction_id)
     raise NotFoundError("session_id", f"no car is connected as {quote(name)}.")
 
 

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from ampwise.service.ocpp.caps import Steps
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.messages import Profile
 from ampwise.service.ocpp.records import Dialect, SentLimit, Session
@@ -65,7 +66,12 @@ def _counted_from_s(session: Session) -> float:
 
 
 def limit_id(connector: Connector) -> int:
-    return _LIMIT_IDS + connector.number
+    return own_ids(connector, connector.station.record.id_offset)[0]
+
+
+def own_ids(connector: Connector, offset: int) -> tuple[int, int]:
+    """Of its limit and its default."""
+    return offset + _LIMIT_IDS + connector.number, offset + _DEFAULT_IDS + connector.number
 
 
 def default_profile(
@@ -75,13 +81,22 @@ def default_profile(
         dialect = replace(dialect, purpose="default", relative=dialect.relative or delay_s > 0)
     last = delay_s, in_unit(connector, dialect.unit, limit_a)
     return Profile(
-        _DEFAULT_IDS + connector.number,
+        own_ids(connector, connector.station.record.id_offset)[1],
         0 if dialect.purpose == "station" else connector.number,
         dialect,
         _backdated_s(connector, now_s, _DEFAULT_BACKDATE_S),
         ((0, 0), last) if delay_s else (last,),
         None if connector.is_dc else connector.charger.phases,
     )
+
+
+def scheduled(connector: Connector, profile: Profile, steps: Steps) -> Profile:
+    """That default, with these (from when, amps) for its periods."""
+    periods = tuple(
+        (max(0, math.floor(start_s - profile.start_s)), in_unit(connector, profile.dialect.unit, a))
+        for start_s, a in steps
+    )
+    return replace(profile, periods=periods)
 
 
 def limit_profile(
@@ -106,7 +121,7 @@ def limit_profile(
         start_s=start_s,
         periods=((0, in_unit(connector, dialect.unit, sent.limit_a, session.battery_volts)),),
         duration_s=max(1, math.floor(length_s)),  # some take 0 for no end
-        transaction_id=session.late_id or session.transaction_id,
+        transaction_id=session.wire_id,
     )
 
 

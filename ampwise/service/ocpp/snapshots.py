@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, datetime
 
+from ampwise.service.ocpp import caps
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.metering import battery_kwh, is_fresh, is_overdue
 from ampwise.service.ocpp.quirks import note_limit
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.station import Station
 from controller.snapshot import Car, Departure, Reserve
+from evdata.unix_time import DAY_S
 
 _CLEAR_GAP_A = 1.0
+_PLAN_S = 2 * DAY_S
 
 
 def session_id(station: Station, session: Session) -> str:
@@ -66,6 +70,16 @@ def car_of(connector: Connector, now_s: float, elapsed_s: float, max_pause_s: fl
         min_pilot_a=session.min_pilot_a,
         keep_awake=_must_stay_awake(connector, now_s, max_pause_s),
     )
+
+
+def capped(car: Car, connector: Connector, now_s: float, ahead_s: float) -> Car:
+    """With its backend's cap. A fall within `ahead_s` counts as here."""
+    steps = caps.for_car(connector, now_s)
+    if caps.lowest_a(steps) >= (most_a := connector.charger.pilots.max_a):
+        return car
+    later = [(_time(s), min(amps, most_a)) for s, amps in steps[1:] if s < now_s + _PLAN_S]
+    cap_a = min(caps.lowest_a(steps, now_s + ahead_s), most_a)
+    return replace(car, max_pilot_a=cap_a, later_max_pilots_a=tuple(later) or None)
 
 
 def ended(station: Station, session: Session) -> tuple[Car, Departure]:

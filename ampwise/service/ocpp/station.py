@@ -7,7 +7,8 @@ from datetime import tzinfo
 from ampwise.service.ocpp.clocks import ChargerClock
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.messages import Remote
-from ampwise.service.ocpp.records import ChargerRecord, ConnectorRecord
+from ampwise.service.ocpp.records import ChargerRecord, ConnectorRecord, Dialect
+from ampwise.service.ocpp.relay.state import BackendLink
 from controller.site import Site
 from siteconfig.ocpp import ChargerSection, Unit
 
@@ -24,6 +25,7 @@ class Contact:
     silent_probes: int = 0
     rejected_delay: bool = False
     rejected_relative: bool = False
+    rejected_schedule: bool = False
 
 
 class Station:
@@ -37,6 +39,7 @@ class Station:
         site: Site,
         zone: tzinfo,
         dc_ids: Collection[str],
+        has_backend: bool,
     ) -> None:
         self.name, self.settings, self.record = name, settings, record
         if list(record.connectors) != settings.connectors:  # its profiles are for other wiring
@@ -46,6 +49,8 @@ class Station:
                 for s in settings.connectors
             }
             record.cleared = False
+        if not has_backend:  # it has been taken out of the site file
+            record.backend_profiles = []
         self.connectors = [
             Connector(
                 self, number, site.index_of[s], site.chargers[site.index_of[s]], held, s in dc_ids
@@ -58,6 +63,7 @@ class Station:
         self.clock = ChargerClock(record, zone, settings.backdate_seconds)
         self.contact, self.unanswered_reads = Contact(), 0
         self.said_units: list[Unit] = []
+        self.backend = BackendLink() if has_backend else None
 
     def begin_contact(self, now_s: float) -> None:
         """Assume nothing of a charger that has just connected or booted."""
@@ -72,8 +78,23 @@ class Station:
     def hear(self, now_s: float) -> None:
         self.heard_s = now_s
         for connector in self.connectors:
-            if connector.is_vacant:
+            if connector.is_vacant and not self.is_held_up(now_s):
                 connector.held.empty_s = now_s
+
+    def is_held_up(self, now_s: float) -> bool:
+        """Whether a backend keeps it waiting, so that it may know of a car that we do not."""
+        return self.backend is not None and self.backend.is_holding_up(now_s)
+
+    @property
+    def may_be_called(self) -> bool:
+        return self.backend is None or self.backend.boot == "accepted"
+
+    @property
+    def schedules_default(self) -> bool:
+        """Whether its default can follow a backend's cap by the clock."""
+        dialect = self.record.dialect or Dialect()
+        is_dated = dialect.purpose == "transaction" and not (dialect.relative or self.clock.is_off)
+        return is_dated and not self.contact.rejected_schedule
 
     @property
     def delays_default(self) -> bool:

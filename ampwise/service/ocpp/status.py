@@ -1,8 +1,10 @@
 """The chargers' state, in words for an operator."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from ampwise.service.ocpp import caps
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.metering import battery_kwh
 from ampwise.service.ocpp.quirks import QUIRKS
@@ -20,6 +22,8 @@ class ConnectorReport:
     """`reserved_a` is the most that it may draw if it never hears from the service again.
 
     The default begins `default_delay_s` after a car's start. `soc` is from 0 to 1.
+    `transaction_id` is what the charger and any backend call its session. `backend_limit_a` is what
+    the backend's profiles allow there now.
     """
 
     station_id: str
@@ -30,11 +34,16 @@ class ConnectorReport:
     default_delay_s: int
     soc: float | None
     battery_kwh: float | None
+    transaction_id: str | None
+    backend_limit_a: float | None
 
 
 @dataclass(frozen=True, slots=True)
 class ChargerReport:
-    """`clock_offset_s` is its time less the service's, once that is known."""
+    """`clock_offset_s` is its time less the service's, once that is known.
+
+    `backend_connection` is the link from here to its billing backend, if it has one.
+    """
 
     charger_id: str
     version: str | None
@@ -43,6 +52,7 @@ class ChargerReport:
     quirks: list[str]
     connectors: list[ConnectorReport]
     clock_offset_s: float | None
+    backend_connection: str | None
 
 
 def state_of(connector: Connector) -> str:
@@ -67,11 +77,13 @@ def report_of(station: Station, now_s: float) -> ChargerReport:
         [quirk for quirk in QUIRKS if station.has(quirk)],
         [_connector_report(connector, now_s) for connector in station.connectors],
         station.record.clock_offset_s,
+        station.backend.word(now_s) if station.backend else None,
     )
 
 
 def _connector_report(connector: Connector, now_s: float) -> ConnectorReport:
     held, session = connector.held, connector.held.session
+    cap_a = (caps.for_car if session else caps.for_default)(connector, now_s)[0][1]
     return ConnectorReport(
         connector.station_id,
         state_of(connector),
@@ -81,7 +93,14 @@ def _connector_report(connector: Connector, now_s: float) -> ConnectorReport:
         held.default_delay_s,
         session.soc if session else None,
         battery_kwh(session) if session else None,
+        session.wire_id if session and not session.is_implied else None,
+        round(cap_a, 1) if cap_a < math.inf and connector.station.record.backend_profiles else None,
     )
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    return ", ".join(names[:_NAMED]) + more
 
 
 def alerts_of(connectors: Iterable[Connector], refused: Mapping[str, str]) -> dict[str, str]:
@@ -102,10 +121,7 @@ def alerts_of(connectors: Iterable[Connector], refused: Mapping[str, str]) -> di
         elif session and session.sleepy and session.resumed_s is not None:
             alerts[name] = f"The car at {name} has not resumed after a pause. It may be asleep."
     if away:
-        more = f" and {len(away) - _NAMED} more" if len(away) > _NAMED else ""
-        alerts["(offline)"] = (
-            f"Not connected: {', '.join(away[:_NAMED])}{more}. What they may draw is reserved."
-        )
+        alerts["(offline)"] = f"Not connected: {listed(away)}. What they may draw is reserved."
     for name, reason in list(refused.items())[-_NAMED:]:
         alerts[f"(refused) {name}"] = f"The charger {quote(name)} was refused: {reason}"
     return alerts

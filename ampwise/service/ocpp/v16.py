@@ -7,20 +7,21 @@ from ampwise.service.ocpp import messages
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.link import Action, Link, heartbeat
 from ampwise.service.ocpp.messages import (
+    NO_LIMIT,
     Offer,
     Payload,
     Profile,
-    Setting,
     Status,
     amount,
     is_accepted,
 )
-from ampwise.service.ocpp.records import Session
+from ampwise.service.ocpp.records import BackendProfile, Session, Setting
+from ampwise.service.ocpp.relay.backend_profiles import as_body
 from ampwise.service.ocpp.samples import Sample
-from siteconfig.ocpp import Unit
+from siteconfig.ocpp import Purpose, Unit
 
 _HIGHEST_ID = 2**31 - 1
-_KEYS: dict[Setting, str] = {
+KEYS: dict[Setting, str] = {
     "units": "ChargingScheduleAllowedChargingRateUnit",
     "measurands": "MeterValuesSampledData",
     "meter_interval": "MeterValueSampleInterval",
@@ -73,8 +74,14 @@ def _meter_values(handler: ChargerHandler, said: Payload) -> Payload:
         handler.meter_connector(place, samples)
         return {}
     session, other = handler.find(str(number)), handler.on_connector(place)
-    is_free = place and (other is None or other.is_implied)
-    if session is None and number <= _HIGHEST_ID and samples and is_free:
+    if session is None and other and other.backend_id == "":  # we missed the backend's answer
+        handler.take_id(session := other, str(number))
+    if (
+        session is None
+        and number <= _HIGHEST_ID
+        and place
+        and handler.may_take_over(place, samples)
+    ):
         # It began under another system.
         session = handler.start(place, str(number), samples[0].time_s, None, is_under_way=True)
     handler.meter(session, samples)
@@ -86,7 +93,8 @@ def _stop(handler: ChargerHandler, said: Payload) -> Payload:
     handler.note_time(time_s)
     samples = handler.samples(said.get("transactionData", []), _value)
     session = handler.find(str(said["transactionId"]))
-    if session is None and said["transactionId"] <= 0:  # it began offline, and never got its id
+    # It began offline and never got its id, or we missed the backend's answer.
+    if session is None and (said["transactionId"] <= 0 or handler.misses_an_id):
         session = handler.match_stop(time_s, register_kwh or 0.0, said.get("idTag"))
     if session := session or _never_started(handler, said, samples):
         handler.meter(session, samples)
@@ -147,12 +155,12 @@ class Link16(Link):
     }
 
     async def read_settings(self) -> dict[Setting, str]:
-        reply = await self.ask("GetConfiguration", {"key": list(_KEYS.values())}) or {}
+        reply = await self.ask("GetConfiguration", {"key": list(KEYS.values())}) or {}
         known = {item["key"]: item.get("value", "") for item in reply.get("configurationKey", [])}
-        return {name: known[key] for name, key in _KEYS.items() if key in known}
+        return {name: known[key] for name, key in KEYS.items() if key in known}
 
     async def change_setting(self, name: Setting, value: str) -> bool:
-        reply = await self.ask("ChangeConfiguration", {"key": _KEYS[name], "value": value})
+        reply = await self.ask("ChangeConfiguration", {"key": KEYS[name], "value": value})
         return reply is not None and reply["status"] in ("Accepted", "RebootRequired")
 
     async def ask_for_status(self, connector: int) -> None:
@@ -167,13 +175,39 @@ class Link16(Link):
             "chargingProfileKind": "Relative" if profile.dialect.relative else "Absolute",
             "chargingSchedule": messages.schedule_of(profile),
         }
-        if profile.transaction_id is not None and profile.transaction_id.isdecimal():
-            body["transactionId"] = int(profile.transaction_id)
-        request = {"connectorId": profile.connector, "csChargingProfiles": body}
+        return await self._set(profile.connector, body, profile.transaction_id)
+
+    async def set_backend_profile(
+        self, profile: BackendProfile, transaction_id: str | None
+    ) -> bool:
+        body, schedule = as_body(profile)
+        body |= {
+            "chargingProfileId": profile.profile_id,
+            "chargingProfilePurpose": _PURPOSES[profile.purpose],
+            "chargingSchedule": schedule,
+        }
+        return await self._set(profile.connector, body, transaction_id)
+
+    async def _set(self, connector: int, body: Payload, transaction_id: str | None) -> bool:
+        if transaction_id is not None and transaction_id.isdecimal():
+            body["transactionId"] = int(transaction_id)
+        request = {"connectorId": connector, "csChargingProfiles": body}
         return is_accepted(await self.call("SetChargingProfile", request))
 
     async def clear_profile(self, profile_id: int | None) -> bool:
-        return await self.clear({} if profile_id is None else {"id": profile_id})
+        return bool(await self.clear({} if profile_id is None else {"id": profile_id}))
+
+    async def clear_purpose(self, purpose: Purpose) -> bool | None:
+        status = await self.clear({"chargingProfilePurpose": _PURPOSES[purpose]})
+        return None if status is None else status == "Accepted"
+
+    async def report_profiles(self) -> None:
+        """This version has no such call."""
+
+    async def composite(self, connector: int, duration_s: int) -> Payload | None:
+        request = {"connectorId": connector, "duration": duration_s}
+        reply = await self.ask("GetCompositeSchedule", request)
+        return reply.get("chargingSchedule", NO_LIMIT) if reply and is_accepted(reply) else None
 
     async def offered(self, connector: int, unit: Unit) -> Offer:
         request = {"connectorId": connector, "duration": 1, "chargingRateUnit": unit}

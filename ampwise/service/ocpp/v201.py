@@ -1,23 +1,29 @@
 """OCPP 2.0.1: what a charger sends, and what it is asked. Our connector is its EVSE."""
 
+import asyncio
 import secrets
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 from ampwise.service.ocpp import messages
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.link import Action, Link, heartbeat
 from ampwise.service.ocpp.messages import (
+    NO_LIMIT,
     Offer,
     Payload,
     Profile,
-    Setting,
     Status,
     amount,
     is_accepted,
 )
-from siteconfig.ocpp import Unit
+from ampwise.service.ocpp.records import BackendProfile, Setting
+from ampwise.service.ocpp.relay.backend_profiles import as_body
+from ampwise.service.ocpp.samples import Sample
+from siteconfig.ocpp import Purpose, Unit
 
 _EARLY_TAGS = 16
+_MOST_REPORTED = 100
 _LARGEST_NEED_KWH = 2000
 _ONLY_ACKNOWLEDGED = (
     "ClearedChargingLimit",
@@ -28,7 +34,7 @@ _ONLY_ACKNOWLEDGED = (
     "NotifyReport",
     "SecurityEventNotification",
 )
-_KEYS: dict[Setting, tuple[str, str]] = {
+KEYS: dict[Setting, tuple[str, str]] = {
     "units": ("SmartChargingCtrlr", "RateUnit"),
     "measurands": ("SampledDataCtrlr", "TxUpdatedMeasurands"),
     "meter_interval": ("SampledDataCtrlr", "TxUpdatedInterval"),
@@ -39,7 +45,7 @@ _STATUSES: dict[str, Status] = {
     "Occupied": "occupied",
     "Faulted": "faulted",
 }
-_PURPOSES = {
+_PURPOSES: dict[Purpose, str] = {
     "transaction": "TxProfile",
     "default": "TxDefaultProfile",
     "station": "ChargingStationMaxProfile",
@@ -70,6 +76,10 @@ def _transaction_event(handler: ChargerHandler, said: Payload) -> Payload:
         session = handler.start(
             said["evse"]["id"], name, began_s, None, said["eventType"] != "Started"
         )
+    elif (
+        session is None and said["eventType"] == "Updated" and _can_only_be_first(handler, samples)
+    ):
+        session = handler.start(1, name, time_s, None, is_under_way=True)
     if session is None:
         if tag and "evse" not in said:  # authorised before the cable went in
             handler.early_tags = dict([*handler.early_tags.items(), (name, tag)][-_EARLY_TAGS:])
@@ -85,6 +95,12 @@ def _transaction_event(handler: ChargerHandler, said: Payload) -> Payload:
     if tag is None:
         return {}
     return _token_info(handler.allows(tag) and (session is not None or "evse" not in said))
+
+
+def _can_only_be_first(handler: ChargerHandler, samples: list[Sample]) -> bool:
+    """Only its first event names a transaction's EVSE, and that may have gone to another system."""
+    first, *others = handler.station.connectors
+    return not others and first.shows_idle_car and handler.may_take_over(1, samples)
 
 
 def _meter_values(handler: ChargerHandler, said: Payload) -> Payload:
@@ -117,7 +133,17 @@ def _token_info(allowed: bool) -> Payload:
     return {"idTokenInfo": {"status": "Accepted" if allowed else "Invalid"}}
 
 
+@dataclass(frozen=True, slots=True)
+class _Report:
+    """A list of profiles that we asked for. It comes in calls of the charger's own."""
+
+    number: int
+    profiles: list[tuple[int, Payload]] = field(default_factory=list)
+    is_whole: asyncio.Event = field(default_factory=asyncio.Event)
+
+
 class Link201(Link):
+    _report: _Report | None = None
     version = "2.0.1"
     handlers: ClassVar[dict[str, Action]] = {
         "BootNotification": _boot,
@@ -141,17 +167,18 @@ class Link201(Link):
     }
 
     async def read_settings(self) -> dict[Setting, str]:
-        request = {"getVariableData": [_variable(key) for key in _KEYS.values()]}
+        request = {"getVariableData": [_variable(key) for key in KEYS.values()]}
         reply = await self.ask("GetVariables", request) or {}
         known = {
             (item["component"]["name"], item["variable"]["name"]): item.get("attributeValue", "")
             for item in reply.get("getVariableResult", [])
+            if item["attributeStatus"] == "Accepted"
         }
-        return {name: known[key] for name, key in _KEYS.items() if key in known}
+        return {name: known[key] for name, key in KEYS.items() if key in known}
 
     async def change_setting(self, name: Setting, value: str) -> bool:
         """One in a message, since its ItemsPerMessage may be as low as that."""
-        change = _variable(_KEYS[name]) | {"attributeValue": value}
+        change = _variable(KEYS[name]) | {"attributeValue": value}
         reply = await self.ask("SetVariables", {"setVariableData": [change]})
         status = reply["setVariableResult"][0]["attributeStatus"] if reply else None
         return status in ("Accepted", "RebootRequired")
@@ -168,19 +195,64 @@ class Link201(Link):
             "chargingProfileKind": "Relative" if profile.dialect.relative else "Absolute",
             "chargingSchedule": [{"id": profile.profile_id} | messages.schedule_of(profile)],
         }
-        if profile.transaction_id is not None:
-            body["transactionId"] = profile.transaction_id
-        request = {"evseId": profile.connector, "chargingProfile": body}
+        return await self._set(profile.connector, body, profile.transaction_id)
+
+    async def set_backend_profile(
+        self, profile: BackendProfile, transaction_id: str | None
+    ) -> bool:
+        body, schedule = as_body(profile)
+        body |= {
+            "id": profile.profile_id,
+            "chargingProfilePurpose": _PURPOSES[profile.purpose],
+            "chargingSchedule": [{"id": profile.profile_id} | schedule],
+        }
+        return await self._set(profile.connector, body, transaction_id)
+
+    async def _set(self, connector: int, body: Payload, transaction_id: str | None) -> bool:
+        if transaction_id is not None:
+            body["transactionId"] = transaction_id
+        request = {"evseId": connector, "chargingProfile": body}
         return is_accepted(await self.call("SetChargingProfile", request))
 
     async def clear_profile(self, profile_id: int | None) -> bool:
-        requests: list[Payload] = [{"chargingProfileId": profile_id}]
         if profile_id is None:  # this version wants an id or a criterion
-            requests = [
-                {"chargingProfileCriteria": {"chargingProfilePurpose": purpose}}
-                for purpose in _PURPOSES.values()
-            ]
-        return all([await self.clear(request) for request in requests])
+            return None not in [await self.clear_purpose(purpose) for purpose in _PURPOSES]
+        return bool(await self.clear({"chargingProfileId": profile_id}))
+
+    async def clear_purpose(self, purpose: Purpose) -> bool | None:
+        criteria = {"chargingProfilePurpose": _PURPOSES[purpose]}
+        status = await self.clear({"chargingProfileCriteria": criteria})
+        return None if status is None else status == "Accepted"
+
+    async def report_profiles(self) -> list[tuple[int, Payload]] | None:
+        self._report = report = _Report(secrets.randbits(31))
+        request = {"requestId": report.number, "chargingProfile": {"chargingLimitSource": ["CSO"]}}
+        if (reply := await self.ask("GetChargingProfiles", request)) is None:
+            return None
+        if is_accepted(reply):
+            try:
+                async with asyncio.timeout(self._reply_s):
+                    await report.is_whole.wait()
+            except TimeoutError:
+                return None
+        return report.profiles
+
+    def own_answer(self, action: str, payload: Any) -> Payload | None:
+        is_report = action == "ReportChargingProfiles" and isinstance(payload, dict)
+        if not (is_report and self._report and payload.get("requestId") == self._report.number):
+            return None
+        profiles, found = self._report.profiles, payload.get("chargingProfile")
+        if isinstance(found, list) and len(profiles) < _MOST_REPORTED:
+            profiles += [(payload.get("evseId"), body) for body in found]
+        if not payload.get("tbc"):
+            self._report.is_whole.set()
+        return {}
+
+    async def composite(self, connector: int, duration_s: int) -> Payload | None:
+        reply = await self.ask(
+            "GetCompositeSchedule", {"evseId": connector, "duration": duration_s}
+        )
+        return reply.get("schedule", NO_LIMIT) if reply and is_accepted(reply) else None
 
     async def offered(self, connector: int, unit: Unit) -> Offer:
         request = {"evseId": connector, "duration": 1, "chargingRateUnit": unit}

@@ -20,7 +20,17 @@ SILENCE = "No snapshot has come in time, so chargers should be at their safe val
 
 
 Kind = Literal[
-    "charger", "clock", "guarantee", "learning", "meter", "prices", "silence", "solver", "storage"
+    "backend",
+    "charger",
+    "clock",
+    "guarantee",
+    "learning",
+    "meter",
+    "prices",
+    "silence",
+    "site file",
+    "solver",
+    "storage",
 ]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 

@@ -19,6 +19,8 @@ from ampwise.service.site.alerts import Alerts
 from ampwise.service.site.answer import Answer, Status, held_to_safe, pilots_of
 from ampwise.service.site.clock import Timing, steady_clock
 from ampwise.service.site.inputs import Inputs, check_fit, load_prices, prices_fault
+from ampwise.service.site.rewiring import Rewiring
+from ampwise.service.site.shadow import ShadowSite
 from ampwise.service.site.site_meter import SiteMeter
 from ampwise.service.site.state import SiteState
 from ampwise.service.site.training import Training
@@ -26,6 +28,7 @@ from ampwise.service.store import Store, decisions
 from ampwise.service.store.database import Statement
 from ampwise.service.store.decisions import StationPilots
 from ampwise.service.store.documents import as_document, load_document
+from ampwise.service.store.sessions import read_sessions
 from controller.cuts import Draw, by_urgency
 from controller.decision import Decision, Reason
 from controller.safe_pilots import SafePilots
@@ -67,6 +70,7 @@ class LiveSite:
         self.decision: Decision | None = None
         self.inputs = Inputs(config, self.site, self.controller.tariff, self.state)
         self.connections: dict[str, str] = {}
+        self.backend_connections: dict[str, str] = {}
         self.meter = SiteMeter(config, self.site, self.state.meter)
         self.draws: list[Draw] = []
         self.read_draws: Callable[[], list[Draw]] | None = None
@@ -79,6 +83,7 @@ class LiveSite:
         load_prices(self.controller, store)
         self.training = Training(self.controller, store)
         self._accounts = Accounts(self.controller, store, self.state)
+        self.shadow: ShadowSite | None = None
         self._resume()
 
     @property
@@ -143,6 +148,8 @@ class LiveSite:
         """May take seconds, and holds no lock meanwhile. Tells whether it went well."""
         try:
             self.controller.learn(now)
+            if self.shadow:
+                self.shadow.controller.learn(now)
             failure = self.controller.learning_failure
         except Exception as error:
             logger.exception("learning failed")
@@ -151,6 +158,21 @@ class LiveSite:
         with self.lock:
             self.alerts.set("learning", fault, self.now_s)
         return fault is None
+
+    def prepare_rewiring(self, config: SiteFile) -> Rewiring:
+        """The slow half of adding chargers. Steps may go on meanwhile."""
+        controllers = [self.controller, *([self.shadow.controller] if self.shadow else [])]
+        return Rewiring.learned(config, controllers, read_sessions(self.store), self.lock)
+
+    def rewire(self, rewiring: Rewiring) -> None:
+        """The quick half. The caller then rewires the meter, with the chargers' draws."""
+        with self.lock:
+            rewiring.apply()
+            self.config, self.site, caps = rewiring.config, rewiring.site, self.inputs.caps
+            self.inputs = Inputs(self.config, self.site, self.controller.tariff, self.state)
+            self.inputs.caps, self._answered = caps, None
+            self._safe_pilots = SafePilots(self.site, self.config.service.safe_pilot_a)
+            self._check_wiring()
 
     def watch(self) -> None:
         """Raise the one alert that no step can: that steps have stopped."""
@@ -163,14 +185,21 @@ class LiveSite:
         last_s = self.state.timeline.site_s or self.clock()
         self.training.recall_other_load(last_s)
         self._accounts.resume(datetime.fromtimestamp(last_s, UTC))
+        if self.config.service.shadow:
+            self.shadow = ShadowSite(self.config, self.controller, self.store)
+        elif self.store.get(ShadowSite.DOCUMENT):  # a later trial begins anew
+            self.store.put(ShadowSite.DOCUMENT, {})
+        self._check_wiring()
+        if not self.replay:  # a first step with no peak target could set the month's bill
+            self.learn(datetime.fromtimestamp(self.now_s, UTC))
+
+    def _check_wiring(self) -> None:
         unset = set() if self.config.site.max_imbalance_a else {"max_imbalance_a"}
         wiring = self.config.site.model_dump_json(exclude=unset) + str(self.config.fuse_a or "")
         if self.store.get("wiring") != wiring:
             self.state.pilots = {}  # they may not fit any more
             self.store.put("wiring", wiring)
         self._set_pilots(self.state.pilots)
-        if not self.replay:  # a first step with no peak target could set the month's bill
-            self.learn(datetime.fromtimestamp(self.now_s, UTC))
 
     def _step(self, snapshot: Snapshot) -> Answer:
         if self._answered and _same(self._answered[0], snapshot) and self._hold_left_s():
@@ -215,6 +244,8 @@ class LiveSite:
             logger.exception("the step failed")
             self.decision, pilots = None, self._all_safe(snapshot)
             status, failure = Status.SAFE, type(error).__name__
+        if self.shadow:
+            self.shadow.follow(snapshot)
         if meter_fault := self.meter.fault(now_s):
             status, pilots = Status.SAFE, self._with_no_meter(pilots, snapshot)
         for kind in "clock", "silence":

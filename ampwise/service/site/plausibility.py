@@ -27,7 +27,7 @@ class Plausibility:
         caps_kw = [cap.max_kw for cap in config.caps if cap.max_kw and cap.applies_to == "site"]
         stated_kw = config.meter and config.meter.building_max_kw
         self._stated_kw = stated_kw or min(caps_kw, default=0.0)
-        self._installed_kw = sum(c.pilots.max_a * c.kw_per_amp() for c in site.chargers)
+        self.count_chargers(site)
         self._volts = config.site.supply.phase_volts
         self._reversed, self._reversed_s = 0, -math.inf
         self.reversed_lines: list[int] = []
@@ -35,6 +35,9 @@ class Plausibility:
         self._is_stuck = False
         self._offered_a: dict[int, float] = {}  # by charger, when the meter last moved
         self.refusal: str | None = None
+
+    def count_chargers(self, site: Site) -> None:
+        self._installed_kw = sum(c.pilots.max_a * c.kw_per_amp() for c in site.chargers)
 
     def consistent(self, reading: Reading) -> Reading:
         """With a power that its currents can carry."""

@@ -207,6 +207,12 @@ class SiteMeter:
         highest_a[self._checks.reversed_lines] = np.nan
         return np.nan_to_num(highest_a, nan=self._section.fuse_a or 0.0).tolist()
 
+    def rewire(self, site: Site, draws: Sequence[Draw]) -> None:
+        with self._lock:
+            self._site, self.backend = site, BackendDraws(site)
+            self._checks.count_chargers(site)
+            self._guard.rewire(site, draws)
+
     def forget_highest(self) -> None:
         with self._lock:
             state = self._state

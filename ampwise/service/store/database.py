@@ -23,6 +23,7 @@ Loaded = TypeVar("Loaded")
 FORMAT = 1  # of the documents
 _RESTORE = "restore a backup"
 _BUSY_S = 2
+_PUT = "INSERT OR REPLACE INTO documents VALUES (?, ?)"
 # What was acknowledged must outlive a power cut, and on macOS that takes `fullfsync` too.
 _PRAGMAS = ("synchronous = FULL", "fullfsync = ON", "secure_delete = ON")
 _HOPELESS = (sqlite3.IntegrityError, sqlite3.ProgrammingError, OverflowError, UnicodeError)
@@ -72,20 +73,18 @@ class Store:
     def commit(self, *expendable: Statement) -> None:
         """Raises StorageError, and then keeps all but `expendable` queued for the next commit."""
         with self._lock:
-            put = "INSERT OR REPLACE INTO documents VALUES (?, ?)"
-            documents = [(put, item) for item in self._documents.items()]
-            try:
-                with self.connection:
-                    for sql, values in (*self._queued, *documents, *expendable):
-                        try:
-                            self.connection.execute(sql, values)
-                        except _HOPELESS:
-                            logger.exception("dropped a write that would block all later ones")
-            except sqlite3.Error as error:
-                self.connection.rollback()
-                raise StorageError(str(error)) from error
+            documents = [(_PUT, item) for item in self._documents.items()]
+            self._write([*self._queued, *documents, *expendable])
             self._queued, self._documents = [], {}
             self._must_scrub = self._must_scrub and not self._scrub()
+
+    def commit_documents(self, prefix: str) -> None:
+        """Only those whose names begin so. What a step has queued so far stays queued."""
+        with self._lock:
+            names = [name for name in self._documents if name.startswith(prefix)]
+            self._write([(_PUT, (name, self._documents[name])) for name in names])
+            for name in names:
+                del self._documents[name]
 
     def get(self, name: str) -> Any:
         rows = self.read("SELECT body FROM documents WHERE name = ?", (name,))
@@ -125,6 +124,18 @@ class Store:
         with self._lock:
             self.connection.close()
             self._owner.release()
+
+    def _write(self, statements: Sequence[Statement]) -> None:
+        try:
+            with self.connection:
+                for sql, values in statements:
+                    try:
+                        self.connection.execute(sql, values)
+                    except _HOPELESS:
+                        logger.exception("dropped a write that would block all later ones")
+        except sqlite3.Error as error:
+            self.connection.rollback()
+            raise StorageError(str(error)) from error
 
     def _prepare(self, migrations: Sequence[str]) -> None:
         for pragma in _PRAGMAS:

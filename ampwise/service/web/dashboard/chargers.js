@@ -1,6 +1,6 @@
 import { byId, element, number } from "./dom.js";
 
-const CELL_STYLES = ["", "link", "", "", "", "number", "number", "number", "number", "reason"];
+const CELL_STYLES = ["", "link", "onward", "", "", "", "number", "number", "number", "number", "reason"];
 // Rows last, so that a refresh takes neither the focus nor a click from a button.
 const rows = new Map();
 
@@ -13,12 +13,13 @@ function rowOf(station) {
   return rows.get(station);
 }
 
-function texts({ station_id, connection, car, pilot_a, reason }, clock) {
-  if (!car) return [station_id, connection, "", "", "", "", "", "", "", reason];
+function texts({ station_id, connection, backend_connection, car, pilot_a, reason }, clock) {
+  if (!car) return [station_id, connection, backend_connection, "", "", "", "", "", "", "", reason];
   const promise = car.guarantee && ` (${number(car.guarantee.energy_kwh)} kWh by ${clock.day(car.guarantee.by)})`;
   return [
     station_id,
     connection,
+    backend_connection,
     car.driver_id,
     clock.day(car.plugged_in_at),
     clock.day(car.expected_departure),
@@ -34,6 +35,7 @@ export function showChargers({ chargers, shadow }, clock, setChargeNow) {
   const linked = chargers.some((charger) => charger.connection);
   const showFree = byId("show-free").checked || linked;
   byId("chargers").classList.toggle("linked", linked);
+  byId("chargers").classList.toggle("relayed", chargers.some((charger) => charger.backend_connection));
   byId("free").hidden = linked;
   byId("no-cars").hidden = chargers.some((charger) => charger.car);
   for (const row of rows.values()) row.hidden = true;

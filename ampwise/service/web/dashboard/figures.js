@@ -8,12 +8,13 @@ const row = (tag, first, ...numbers) =>
 export function showHeadlines(status, plan, bill) {
   const cars = status.chargers.filter((charger) => charger.car);
   const [peak] = plan.peaks;
-  const saving = bill.uncontrolled.total - bill.actual.total;
+  const saving = bill.with_control?.saving ?? bill.uncontrolled.total - bill.actual.total;
+  const [saved, lost] = bill.with_control ? ["Control would have saved", "Control would have cost"] : ["Saved this month", "Extra cost this month"];
   const cards = [
     ["Site load", `${number(status.load_kw, 1)} kW`, "in the last step"],
     peak && ["Month's peak", `${number(peak.so_far_kw, 1)} kW`, peak.target_kw ? `target ${number(peak.target_kw, 1)} kW` : peak.name],
     ["Cars", `${cars.length} of ${status.chargers.length}`, `${cars.filter((c) => c.car.draw_kw > 0.1).length} drawing`],
-    [saving > -0.5 ? "Saved this month" : "Extra cost this month", `${number(Math.abs(saving))} ${bill.currency}`, `on ${number(bill.energy_delivered_kwh)} kWh`],
+    [saving > -0.5 ? saved : lost, `${number(Math.abs(saving))} ${bill.currency}`, `on ${number(bill.energy_delivered_kwh)} kWh`],
   ];
   const card = ([name, value, detail]) =>
     element("div", "card", element("span", "muted", name), element("strong", "", value), element("span", "muted", detail));
@@ -21,10 +22,12 @@ export function showHeadlines(status, plan, bill) {
 }
 
 export function showBill(bill) {
+  const controlled = bill.with_control;
   const line = (name, pick, digits = 2) =>
-    row("td", name, number(pick(bill.actual), digits), number(pick(bill.uncontrolled), digits));
+    row("td", name, number(pick(bill.actual), digits), number(pick(controlled?.costs ?? bill.uncontrolled), digits));
   const lines = [
-    row("th", bill.currency, "So far", "Uncontrolled"),
+    row("th", bill.currency, "So far", controlled ? "With control" : "Uncontrolled"),
+    controlled && row("td", "Delivered, kWh", number(bill.energy_delivered_kwh), number(controlled.energy_delivered_kwh)),
     bill.actual.peaks_kw.length && line("Peak, kW", (costs) => Math.max(...costs.peaks_kw), 1),
     line("Energy", (costs) => costs.energy_cost),
     line("Demand charge", (costs) => costs.demand_charge),
@@ -32,6 +35,9 @@ export function showBill(bill) {
     line("Total", (costs) => costs.total),
   ];
   byId("bill").replaceChildren(...lines.filter(Boolean));
+  byId("bill-note").textContent = controlled
+    ? "With control is an estimate for the same cars. Energy that they would not yet have got counts against the saving."
+    : "Uncontrolled is an estimate: the same energy, at full rate from plug-in.";
 }
 
 export function showLimits(limits) {

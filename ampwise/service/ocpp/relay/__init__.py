@@ -1,0 +1,1 @@
+"""Between each charger and the billing backend that its site already has."""

@@ -1,0 +1,147 @@
+"""One charger's socket to the backend. It is redialled briefly, and holds a bounded outbox."""
+
+import asyncio
+from collections import deque
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from websockets.asyncio.client import ClientConnection
+from websockets.exceptions import ConnectionClosed
+
+from ampwise.service.ocpp.relay.dialer import DialError
+from ampwise.service.ocpp.relay.state import BackendLink
+
+_MOST_FRAMES, _MOST_CHARACTERS = 256, 4_000_000
+_FIRST_PAUSE_S = 0.1
+_STEADY_S = 30  # a connection that is closed sooner, with no word, is no recovery
+
+
+@dataclass(slots=True)
+class _Frame:
+    """Only a call has a `name`."""
+
+    text: str
+    name: str | int | None
+    is_answer: bool = False
+    is_resent: bool = False
+
+
+class Upstream:
+    """`generation` counts the sockets that were lost. A call's answer is only for its own."""
+
+    def __init__(
+        self,
+        socket: ClientConnection,
+        dial: Callable[[], Awaitable[ClientConnection]],
+        redial_s: float,
+        state: BackendLink,
+    ) -> None:
+        self._socket, self._dial, self._redial_s, self._state = socket, dial, redial_s, state
+        self.generation = 0
+        self._outbox: deque[_Frame] = deque()
+        self._has_frames = asyncio.Event()
+        self._unanswered: _Frame | None = None
+        self._is_over = False
+
+    def send(self, text: str, name: str | int | None = None) -> None:
+        """It never waits, since the charger's next frame may be the answer to a cut."""
+        self._put(_Frame(text, name))
+
+    def send_answer(self, text: str, generation: int) -> None:
+        if generation == self.generation:
+            self._put(_Frame(text, None, is_answer=True))
+
+    def note_answer(self, name: str | int) -> None:
+        if self._unanswered and self._unanswered.name == name:
+            self._unanswered = None
+
+    async def run(self, on_frame: Callable[[str], Awaitable[None]]) -> None:
+        """Returns when the backend is given up."""
+        loop, deadline_s = asyncio.get_running_loop(), None
+        try:
+            while True:
+                self._state.connection, self._state.fault = "online", None
+                began_s, has_spoken = loop.time(), await self._converse(on_frame)
+                self.generation += 1
+                self._state.connection = "redialling"
+                self._state.fault = self._state.fault or "closes the connection."
+                if deadline_s is None or has_spoken or loop.time() - began_s >= _STEADY_S:
+                    deadline_s = loop.time() + self._redial_s
+                if self._is_over or not (self._requeue() and await self._redial(deadline_s)):
+                    if self._state.connection != "refused":
+                        self._state.connection = "down"
+                    return
+        finally:
+            self._is_over = True
+            self._outbox.clear()
+
+    async def close(self) -> None:
+        try:
+            with suppress(TimeoutError):
+                async with asyncio.timeout(1):
+                    await self._socket.close()
+        finally:
+            self._socket.transport.abort()
+
+    def _put(self, frame: _Frame) -> None:
+        if self._is_over:
+            return
+        outbox = self._outbox
+        if len(outbox) >= _MOST_FRAMES or sum(len(f.text) for f in outbox) >= _MOST_CHARACTERS:
+            # The charger keeps all that got no answer.
+            self._is_over, self._state.fault = True, "does not read its messages."
+            return self._socket.transport.abort()
+        outbox.append(frame)
+        self._has_frames.set()
+
+    async def _converse(self, on_frame: Callable[[str], Awaitable[None]]) -> bool:
+        """Tells whether the backend said anything."""
+        has_spoken, writing = False, asyncio.create_task(self._write(self._socket))
+        try:
+            with suppress(ConnectionClosed):
+                async for text in self._socket:
+                    has_spoken = True
+                    await on_frame(text if isinstance(text, str) else text.decode(errors="replace"))
+        finally:
+            writing.cancel()
+        return has_spoken
+
+    async def _write(self, socket: ClientConnection) -> None:
+        with suppress(ConnectionClosed):
+            while True:
+                await self._has_frames.wait()
+                self._has_frames.clear()
+                while self._outbox:
+                    if (frame := self._outbox.popleft()).name is not None:
+                        self._unanswered = frame
+                    await socket.send(frame.text)
+
+    def _requeue(self) -> bool:
+        """Send the open call again, as the charger would. False if that has failed before."""
+        self._outbox = deque(frame for frame in self._outbox if not frame.is_answer)
+        call, self._unanswered = self._unanswered, None
+        if call and all(frame.name is None for frame in self._outbox):
+            if call.is_resent:
+                return False
+            call.is_resent = True
+            self._outbox.appendleft(call)
+        self._has_frames.set()
+        return True
+
+    async def _redial(self, deadline_s: float) -> bool:
+        pause_s = _FIRST_PAUSE_S
+        with suppress(TimeoutError):
+            async with asyncio.timeout_at(deadline_s):
+                while not self._is_over:
+                    await asyncio.sleep(pause_s)
+                    pause_s = min(2 * pause_s, 1)
+                    try:
+                        self._socket = await self._dial()
+                        return not self._is_over
+                    except DialError as error:
+                        self._state.fault = str(error)
+                        if error.is_refusal:
+                            self._state.connection = "refused"
+                            break
+        return False
