@@ -83,9 +83,9 @@ async def fuse(folder: Path) -> bool:
             got = await backend_outage.play(folder / str(case), backend, time.time, *case, switch)
         print(
             f"jump {jump_after_s} s after the kill, its size {'' if states_maximum else 'not '}"
-            f"stated: longest overload {got.longest_overload_s:.1f} s, fuse heat {got.hottest:.0%}; "
-            f"cars draw {got.before_a:.0f} A before, {got.during_a:.0f} A in the outage and "
-            f"{got.after_a:.0f} A after"
+            f"stated: longest overload {got.longest_overload_s:.1f} s, fuse heat "
+            f"{got.hottest:.0%}; cars draw {got.before_a:.0f} A before, {got.during_a:.0f} A in "
+            f"the outage and {got.after_a:.0f} A after"
         )
         return got.hottest < 1 and got.longest_overload_s <= 30
 
@@ -164,8 +164,8 @@ async def delay(folder: Path, count: int, seconds: float) -> bool:
         online, memory_mb = sum(c.is_online for c in ways[url]), process.memory_info().rss / 1e6
         await asyncio.gather(*(c.disconnect() for chargers in ways.values() for c in chargers))
     print(
-        f"{count:,} chargers, {online:,} online at the end, {memory_mb:.0f} MB: {steps:.0f} plans in "
-        f"{seconds:.0f} s, which took {stepping_s / seconds:.0%} of the time"
+        f"{count:,} chargers, {online:,} online at the end, {memory_mb:.0f} MB: {steps:.0f} plans "
+        f"in {seconds:.0f} s, which took {stepping_s / seconds:.0%} of the time"
     )
     for by_kind in times_s.values():
         by_kind["all"] = [time_s for own in by_kind.values() for time_s in own]
@@ -243,9 +243,9 @@ async def stall(folder: Path) -> bool:
                             max(most_mb, process.memory_info().rss / 1e6),
                         )
                 print(
-                    f"the {deaf} reads no {'calls' if kind == 2 else 'answers'}: the sender is closed "
-                    f"after {sent_mb:.0f} MB and {time.monotonic() - began_s:.0f} s; memory rose by "
-                    f"{most_mb - idle_mb:.0f} MB, to {most_mb / idle_mb:.2f} times",
+                    f"the {deaf} reads no {'calls' if kind == 2 else 'answers'}: the sender is "
+                    f"closed after {sent_mb:.0f} MB and {time.monotonic() - began_s:.0f} s; memory "
+                    f"rose by {most_mb - idle_mb:.0f} MB, to {most_mb / idle_mb:.2f} times",
                     flush=True,
                 )
                 sound &= sent_mb < 1000 and most_mb < 1.2 * idle_mb
@@ -266,7 +266,8 @@ def main() -> None:
         if given.what == "day":
             holds = day(Path(name), given.seed)
         elif given.what == "delay":
-            holds = all([asyncio.run(delay(Path(name), n, given.seconds)) for n in given.chargers])
+            each = [asyncio.run(delay(Path(name), n, given.seconds)) for n in given.chargers]
+            holds = all(each)
         else:
             holds = asyncio.run((fuse if given.what == "fuse" else stall)(Path(name)))
     sys.exit(0 if holds else 1)

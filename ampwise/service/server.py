@@ -1,5 +1,6 @@
 """Where and how the service listens, and a site served there until it is stopped."""
 
+import gc
 import logging
 import os
 import signal
@@ -27,6 +28,7 @@ from siteconfig.ocpp import OcppSection
 # A step lets go of the interpreter hundreds of times, and waits this long for each return while
 # another thread trains. The default is 5 ms.
 SWITCH_INTERVAL_S = 0.0002
+_YOUNG_OBJECTS = 20_000  # more than a step makes, so that its own never count as old
 
 
 Say = Callable[[str], None]
@@ -117,6 +119,9 @@ class Listener:
         logging.basicConfig(format="%(levelname)s %(message)s")
         logging.getLogger("ampwise").setLevel(logging.INFO)
         sys.setswitchinterval(SWITCH_INTERVAL_S)
+        gc.collect()
+        gc.freeze()  # a full collection stops every frame, and the libraries make it 0.3 s long
+        gc.set_threshold(_YOUNG_OBJECTS)
         server = self.server(app)
         # Uvicorn raises the signal again once it has stopped, which would skip our own clean-up.
         for number in signal.SIGINT, signal.SIGTERM:

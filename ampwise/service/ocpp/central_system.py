@@ -15,6 +15,7 @@ from ampwise.service.ocpp.profiles import ProfileSender
 from ampwise.service.ocpp.record_store import RecordStore
 from ampwise.service.ocpp.relay import handover
 from ampwise.service.ocpp.relay.alerts import backend_alerts
+from ampwise.service.ocpp.slices import in_slices
 from ampwise.service.ocpp.station import Station
 from ampwise.service.ocpp.status import alerts_of, state_of
 from ampwise.service.site.live import LiveSite
@@ -205,7 +206,7 @@ class CentralSystem:
 
     async def _check_stations(self) -> None:
         now_s, connectors = self.clock(), self.control_loop.connectors
-        for station in self.stations.values():
+        async for station in in_slices(self.stations.values()):
             silent_s = now_s - station.heard_s
             is_silent = silent_s > _SILENT_HEARTBEATS * self.settings.heartbeat_seconds
             # A backend sets its own heartbeat, which may be once a day.
@@ -217,7 +218,10 @@ class CentralSystem:
         if not self.live.config.service.shadow:
             steered = [c for c in connectors if c.held.session and c.obeys]
             self.live.in_force_a = {c.station_id: c.pilot_a(now_s) for c in steered}
+        await asyncio.sleep(0)
         alerts = alerts_of(connectors, self.refused)
+        of_backend = backend_alerts(self.stations.values(), self.live.config, now_s)
+        await asyncio.sleep(0)
         alerts |= {f"(said) {n}": text for n, text in _recent(self._warnings, now_s).items()}
         if not self.live.config.service.shadow and (
             rows := self.control_loop.reserves.overloaded(now_s)
@@ -226,7 +230,6 @@ class CentralSystem:
                 f"Chargers that are out of control could overload "
                 f"{self.live.site.limits[rows[0]].name}. Connect them, or switch them off."
             )
-        of_backend = backend_alerts(self.stations.values(), self.live.config, now_s)
         await asyncio.to_thread(self._publish, alerts, of_backend, now_s)
 
     def _show_connections(self) -> None:

@@ -21,6 +21,7 @@ from ampwise.service.ocpp.profiles import ProfileSender
 from ampwise.service.ocpp.record_store import RecordStore
 from ampwise.service.ocpp.records import Session
 from ampwise.service.ocpp.reserves import Reserves, highest_that_fits, is_within
+from ampwise.service.ocpp.slices import in_slices
 from ampwise.service.ocpp.station import Station
 from ampwise.service.site.live import LiveSite
 from controller.snapshot import Snapshot
@@ -103,8 +104,11 @@ class ControlLoop:
             targets = await self._plan(stuck)
             if self._live.config.service.shadow:
                 return
+            due = [
+                c async for c in in_slices(self.connectors) if self._is_to_lower(c, targets.get(c))
+            ]
             busy = stuck | self._cuts.keys()
-            everyone = [c for c in self.connectors if c.station.ready and c not in busy]
+            everyone = [c for c in due if c.station.ready and c not in busy]
             frees_room = any(
                 (c.held.default_a or 0) > self.defaults_a[c.station_id] for c in everyone
             )
@@ -134,9 +138,15 @@ class ControlLoop:
                 is_steered = connector.obeys or live.config.service.shadow
                 if session and session.allowed and is_steered and connector not in stuck:
                     steered[connector] = session
-        delays.release(self.connectors, self._sender.delay_s, self._until_s(), now_s)
-        reserves, reserved_a = snapshots.reserves(self.connectors, steered, self.defaults_a, now_s)
         ended = [(s, session) for s in self._stations for session in s.record.unlogged]
+        await asyncio.sleep(0)  # frames get a turn. A car that comes meanwhile is reserved
+        delays.release(self.connectors, self._sender.delay_s, self._until_s(), now_s)
+        reserves, reserved_a = {}, {}
+        async for c in in_slices(self.connectors):
+            default_a = self.defaults_a[c.station_id]
+            reserves[c.station_id] = reserve = snapshots.reserve_of(c, default_a, now_s)
+            if c not in steered:
+                reserved_a[c.station_id] = snapshots.unsteered_a(c, reserve, now_s)
         unseen = [snapshots.ended(*p) for p in ended if p[1].station_id in live.site.index_of]
         snapshot = Snapshot(datetime.fromtimestamp(now_s, UTC), cars, [end for _, end in unseen])
         if not live.config.service.shadow:
@@ -157,15 +167,29 @@ class ControlLoop:
                 targets[connector] = _Target(0.0, refused)
         return targets
 
+    def _is_to_lower(self, connector: Connector, target: _Target | None) -> bool:
+        held = connector.held
+        if self._lower_default_a(connector) is not None:
+            return True
+        if held.session is None:
+            return connector.resend and bool(held.sent_limits)
+        return target is not None and self._is_due(connector, target)
+
+    def _lower_default_a(self, connector: Connector) -> float | None:
+        """Its default, if that must be sent again and takes no more room."""
+        held = connector.held
+        lower_a = min(self.defaults_a[connector.station_id], held.default_a or 0)
+        is_too_soon = held.default_delay_s < self._sender.wanted_delay_s(connector, lower_a)
+        is_stale = held.default_schedule != caps.default_schedule(connector, lower_a, self._clock())
+        return lower_a if (held.default_a or 0) > lower_a or is_too_soon or is_stale else None
+
     async def _lower(self, connector: Connector, target: _Target | None) -> bool:
         """Send all that takes no more room. Tells whether it was all confirmed."""
         held, sender = connector.held, self._sender
         default_a = self.defaults_a[connector.station_id]
-        lower_a = min(default_a, held.default_a or 0)
-        is_too_soon = held.default_delay_s < sender.wanted_delay_s(connector, lower_a)
-        is_stale = held.default_schedule != caps.default_schedule(connector, lower_a, self._clock())
-        if ((held.default_a or 0) > default_a or is_too_soon or is_stale) and not await _sent(
-            connector, lambda: sender.default(connector, lower_a)
+        lower_a = self._lower_default_a(connector)
+        if lower_a is not None and not await _sent(
+            connector, partial(sender.default, connector, lower_a)
         ):
             return False
         if held.session is None:
@@ -186,10 +210,14 @@ class ControlLoop:
         return True
 
     async def _raise(self, targets: dict[Connector, _Target]) -> None:
+        too_low = [c async for c in in_slices(self.connectors) if self._is_default_too_low(c)]
+        due = [pair async for pair in in_slices(targets.items()) if self._is_due(*pair)]
+        if self._cuts or not (too_low or due):
+            return
         now_s, until_s = self._clock(), self._until_s()
         reserved = self.reserves.from_now(now_s)
-        defaults, limits = self._defaults_to_raise(reserved), []
-        for connector, target in targets.items():
+        defaults, limits = self._defaults_to_raise(too_low, reserved), []
+        for connector, target in due:
             pilot_a, most_a = connector.pilot_a(now_s), connector.charger.pilots.max_a
             if target.limit_a <= pilot_a or not self._is_due(connector, target):
                 continue
@@ -213,14 +241,20 @@ class ControlLoop:
         await asyncio.gather(*(self._lower(c, targets.get(c)) for c in defaults))
         await asyncio.gather(*(self._send_limit(c, targets[c], a, until_s) for c, a in limits))
 
-    def _defaults_to_raise(self, reserved: ReservedCurrents) -> list[Connector]:
+    def _is_default_too_low(self, connector: Connector) -> bool:
+        held, default_a = connector.held, self.defaults_a[connector.station_id]
+        is_late = held.default_delay_s > self._sender.wanted_delay_s(connector, default_a)
+        return connector.station.ready and (is_late or (held.default_a or 0) < default_a)
+
+    def _defaults_to_raise(
+        self, connectors: list[Connector], reserved: ReservedCurrents
+    ) -> list[Connector]:
         """Those with a default that is too low or too late, and room for the right one."""
         now_s, found, last_resort = self._clock(), [], None
-        for connector in self.connectors:
+        for connector in filter(self._is_default_too_low, connectors):
             held, default_a = connector.held, self.defaults_a[connector.station_id]
             is_late = held.default_delay_s > self._sender.wanted_delay_s(connector, default_a)
-            is_due = connector.station.ready and (is_late or (held.default_a or 0) < default_a)
-            if not is_due or (connector.would_surge(now_s) and not is_late):
+            if connector.would_surge(now_s) and not is_late:
                 continue
             last_resort = last_resort or self.reserves.last_resort()
             if not last_resort.take(connector.index, default_a, default_a):

@@ -1,6 +1,7 @@
 """OCPP-J frames: reading them, and checking their payloads against the official schemas."""
 
 import base64
+import hashlib
 import json
 from collections.abc import Iterator
 from typing import Any
@@ -12,6 +13,11 @@ _ID_KEYS = ("idTag", "idToken", "transactionId")  # stored, or sent back, so the
 _LONGEST_ID = 64  # OCPP says 36, which some chargers exceed
 _LONGEST_OVERHEARD_ID = 255
 _SIGNED = "-Signed"
+_READINGS = ("MeterValues", "TransactionEvent")  # their schemas bound no number
+_FREE_TEXTS = ("value", "timestamp")
+_MOST_SHAPES = 10_000
+
+_sound_shapes: set[bytes] = set()
 
 
 class BadFrameError(Exception):
@@ -76,15 +82,22 @@ def clean_call(
         return "syntax", "The payload is not valid Unicode, or is nested too deeply."
     if not isinstance(payload, dict):
         return "syntax", "The payload is not an object."
+    shape = _shape_of(action, payload, version)
+    if shape in _sound_shapes:
+        return None
     bad: set[tuple[Any, ...]] = set()
     for error in _errors(MessageType.Call, action, payload, version):
-        path = tuple(error.absolute_path)
+        path, shape = tuple(error.absolute_path), None
         if path and path[0] in _METER_KEYS:
             bad.add(path[:4] if len(path) >= 4 else path[:2])
         elif not (is_overheard and _is_readable(error)):
             place = ".".join(map(str, path)) or "The payload"
             why = error.message if error.validator == "required" else f"see '{error.validator}'"
             return error.validator, f"{place} breaks the schema: {why}."
+    if shape is not None:
+        if len(_sound_shapes) >= _MOST_SHAPES:
+            _sound_shapes.clear()
+        _sound_shapes.add(shape)
     for key in {path[0] for path in bad}:
         entries = [] if (key,) in bad else payload[key]
         payload[key] = kept = []
@@ -101,6 +114,25 @@ def is_sound_reply(action: str, payload: Any, version: str) -> bool:
         return not any(_errors(MessageType.CallResult, action, payload, version))
     except (ArithmeticError, ValueError, RecursionError):  # as when `multipleOf` divides a NaN
         return False
+
+
+def _shape_of(action: str, payload: Any, version: str) -> bytes | None:
+    """All of a reading that its schema can tell apart. The check itself takes milliseconds."""
+
+    def shape(value: Any, key: str = "") -> object:
+        if isinstance(value, dict):
+            return {inner: shape(item, inner) for inner, item in value.items()}
+        if isinstance(value, list):
+            return [shape(item) for item in value]
+        if isinstance(value, str) and key not in _FREE_TEXTS:
+            return len(value) if key in _ID_KEYS else value
+        return type(value)
+
+    try:
+        text = repr((action, version, shape(payload))) if action in _READINGS else None
+    except RecursionError:
+        return None
+    return hashlib.blake2b(text.encode(), digest_size=16).digest() if text else None
 
 
 def _is_readable(error: Any) -> bool:

@@ -1,7 +1,6 @@
 """The chargers as the controller sees them."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 
@@ -88,24 +87,17 @@ def ended(station: Station, session: Session) -> tuple[Car, Departure]:
     return car, Departure(name, _time(session.ended_s or session.started_s), session.energy_kwh)
 
 
-def reserves(
-    connectors: Sequence[Connector],
-    steered: Collection[Connector],
-    defaults_a: Mapping[str, float],
-    now_s: float,
-) -> tuple[dict[str, Reserve], dict[str, float]]:
-    """Each connector's reserve, and all that those which are not steered may draw."""
-    found, reserved_a = {}, {}
-    for c in connectors:
-        default_a = 0.0 if c.needs_no_reserve else max(c.floor_a(), defaults_a[c.station_id])
-        is_guessed = bool(c.held.session and c.held.session.likely_phases)  # which frees no line
-        any_phases = c.any_phases or is_guessed
-        found[c.station_id] = Reserve(default_a, any_phases, c.would_surge(now_s), c.seen_a)
-        if c not in steered:
-            # An empty connector's last limit is withdrawn before anything rises.
-            is_clear = c.obeys and c.held.session is None and c.resend
-            reserved_a[c.station_id] = max(default_a, 0.0 if is_clear else c.ceiling_a(now_s))
-    return found, reserved_a
+def reserve_of(connector: Connector, wanted_default_a: float, now_s: float) -> Reserve:
+    default_a = 0.0 if connector.needs_no_reserve else max(connector.floor_a(), wanted_default_a)
+    session = connector.held.session
+    any_phases = connector.any_phases or bool(session and session.likely_phases)  # only a guess
+    return Reserve(default_a, any_phases, connector.would_surge(now_s), connector.seen_a)
+
+
+def unsteered_a(connector: Connector, reserve: Reserve, now_s: float) -> float:
+    """All that it may draw. An empty connector's last limit is withdrawn before anything rises."""
+    is_clear = connector.obeys and connector.held.session is None and connector.resend
+    return max(reserve.default_a, 0.0 if is_clear else connector.ceiling_a(now_s))
 
 
 def _likely_kwh(connector: Connector, session: Session, from_s: float, to_s: float) -> float:
