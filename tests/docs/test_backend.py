@@ -12,6 +12,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+import yaml
 
 from ampwise.demo.charger import VirtualCharger
 from ampwise.service.ocpp.endpoint import VERSIONS
@@ -19,9 +20,17 @@ from ampwise.service.site.alerts import KINDS
 from siteconfig.ocpp import ChargerSection, OcppSection
 from siteconfig.site_file import MeterSection, ServiceSection, load_site_file
 from tests.docs.pages import Page, words
+from tests.relay.backend import Backend, password_of
+from tests.relay.rig import needs_ocpp_rpc
 from tests.service.processes import serving, wait_for
 
-PAGES = ["docs/library.md", "docs/service.md", "docs/operations.md", "docs/ocpp.md"]
+PAGES = [
+    "docs/library.md",
+    "docs/service.md",
+    "docs/operations.md",
+    "docs/ocpp.md",
+    "docs/billing-backend.md",
+]
 SECRET = "a-secret-for-these-tests"
 HISTORY = """station_id,driver_id,arrival,departure,energy_kwh
 A1,tag-4,2025-09-01T08:00:00+02:00,2025-09-01T17:00:00+02:00,12.5
@@ -159,6 +168,38 @@ def test_ocpp(follow):
         chargers = http.get("/v1/status").json()["chargers"]
     assert {"online", "offline"} <= {charger["connection"] for charger in chargers}
     assert any(charger["car"] for charger in chargers)
+
+
+@needs_ocpp_rpc
+def test_billing_backend(follow):
+    page = follow("docs/billing-backend.md")
+    Path("site.yaml").write_text(*page.take("site:"))
+    own = yaml.safe_load(*page.take("ocpp:"))["ocpp"]
+    assert load_site_file("site.yaml", [("ocpp", own)]).ocpp.chargers["SN-20418"].backend.id
+    ratings = load_site_file("site.yaml").site.build(real_pilots=True).chargers[:1]
+    charger = VirtualCharger("SN-20417", ratings, time.time)
+
+    async def follow_guide():
+        async with Backend(Path("ledger.jsonl").absolute()) as backend:
+            for line, count in zip(page.take("ampwise serve site.yaml"), (0, 1, 0), strict=True):
+                with served(line, "--set", f"ocpp.backend.url={backend.url}") as http:
+                    url = f"http://127.0.0.1:{http.base_url.port}"
+                    await charger.connect(url, password_of(charger.name))
+                    await asyncio.to_thread(wait_for, lambda: connection(http) == "online")
+                    assert len(charger.hardware.profiles) == count
+                    await charger.disconnect()
+            assert len(backend.entries("StatusNotification")) == 3
+
+    def connection(http):
+        return http.get("/v1/chargers").json()["chargers"][0]["connectors"][0]["connection"]
+
+    asyncio.run(follow_guide())
+    quickly = "--speed", "1e9", "--set", "strategy=equal-share"
+    with served(*page.take("ampwise serve --demo"), *quickly) as http:
+        wait_for(lambda: site_time(http) >= "2019-10-01T13")
+        chargers = http.get("/v1/chargers").json()["chargers"]
+    assert {"online", "offline"} <= {charger["backend_connection"] for charger in chargers}
+    assert {charger["connectors"][0]["backend_limit_a"] for charger in chargers} == {16, None}
 
 
 def test_the_pages_name_every_key_alert_and_message():
