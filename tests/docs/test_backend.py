@@ -20,7 +20,7 @@ from ampwise.service.site.alerts import KINDS
 from siteconfig.ocpp import ChargerSection, OcppSection
 from siteconfig.site_file import MeterSection, ServiceSection, load_site_file
 from tests.docs.pages import Page, words
-from tests.relay.backend import Backend, password_of
+from tests.relay import backend as billing
 from tests.relay.rig import needs_ocpp_rpc
 from tests.service.processes import serving, wait_for
 
@@ -180,11 +180,11 @@ def test_billing_backend(follow):
     charger = VirtualCharger("SN-20417", ratings, time.time)
 
     async def follow_guide():
-        async with Backend(Path("ledger.jsonl").absolute()) as backend:
+        async with billing.Backend(Path("ledger.jsonl").absolute()) as backend:
             for line, count in zip(page.take("ampwise serve site.yaml"), (0, 1, 0), strict=True):
                 with served(line, "--set", f"ocpp.backend.url={backend.url}") as http:
                     url = f"http://127.0.0.1:{http.base_url.port}"
-                    await charger.connect(url, password_of(charger.name))
+                    await charger.connect(url, billing.password_of(charger.name))
                     await asyncio.to_thread(wait_for, lambda: connection(http) == "online")
                     assert len(charger.hardware.profiles) == count
                     await charger.disconnect()
