@@ -7,7 +7,7 @@ import pytest
 from ampwise.demo.car import VirtualCar
 from ampwise.demo.faults import Faults
 from tests.ocpp_link.yard import DEFAULT_A, VERSIONS, in_loop, until
-from tests.relay.rig import needs_ocpp_rpc, open_relay, restart
+from tests.relay.rig import needs_ocpp_rpc, open_relay, profile, restart, set_profile
 
 pytestmark = needs_ocpp_rpc
 both_versions = pytest.mark.parametrize("version", VERSIONS)
@@ -188,3 +188,31 @@ async def test_a_transaction_that_began_straight_at_the_backend_is_taken_over(tm
         assert yard.limits("A") == [32]
         await yard.unplug("A")
         assert len(yard.logged()) == 2
+
+
+@in_loop
+async def test_a_2_0_1_backend_is_shown_its_own_profiles_and_none_of_ours(tmp_path):
+    async with open_relay(tmp_path, "2.0.1") as (yard, backend):
+
+        async def listed(name, **criteria):
+            before = len(backend.entries("ReportChargingProfiles"))
+            request = {"requestId": 7, "chargingProfile": criteria}
+            status = (await backend.call(name, "GetChargingProfiles", request))["status"]
+            await yard[name].call("Heartbeat", {})  # it waits for the reports
+            return status, [e["said"] for e in backend.entries("ReportChargingProfiles")[before:]]
+
+        await yard.plug("A")
+        await set_profile(yard, "A", 20, purpose="maximum", number=3)
+        await set_profile(yard, "A", 12.5, (600, 9), number=4, level=2, duration=900)
+        status, (maximum, default) = await listed("A", chargingLimitSource=["CSO", "EMS"])
+        assert (status, maximum["evseId"], maximum["tbc"], default["tbc"]) == (
+            "Accepted",
+            0,
+            True,
+            False,
+        )
+        assert default["chargingProfile"] == [
+            profile(yard, 12.5, (600, 9), number=4, level=2, duration=900)
+        ]
+        assert (await listed("A", chargingProfileId=[3]))[1] == [maximum | {"tbc": False}]
+        assert await listed("B", chargingLimitSource=["CSO"]) == ("NoProfiles", [])

@@ -14,10 +14,9 @@ from ampwise.service.ocpp.messages import NoReplyError, Remote
 from ampwise.service.ocpp.profiles import ProfileSender
 from ampwise.service.ocpp.record_store import RecordStore
 from ampwise.service.ocpp.relay import handover
-from ampwise.service.ocpp.relay.alerts import backend_alerts
 from ampwise.service.ocpp.slices import in_slices
 from ampwise.service.ocpp.station import Station
-from ampwise.service.ocpp.status import alerts_of, state_of
+from ampwise.service.ocpp.status_publisher import StatusPublisher
 from ampwise.service.site.live import LiveSite
 from siteconfig.site_file import SiteFile
 
@@ -28,8 +27,6 @@ _UPDATE_GAP_S = 0.1  # a flapping charger must not keep the planner busy
 _BOOT_WAIT_S = 2  # a charger that only reconnects may say nothing
 _REFUSED_RETRY_S = 600
 _SILENT_HEARTBEATS = 3
-_NOTICE_S = 3600
-_MAX_REFUSED = 50
 _ATTEMPTS_TO_LOWER = 3
 _LET_IN_GAP_S = 10  # each time costs the charger's queue one attempt
 _MUTE_RETRY_S = 60
@@ -46,28 +43,15 @@ class CentralSystem:
         self.background = BackgroundCalls(live, self.wake, self.records.store)
         tags = None if self.settings.backend else self.settings.id_tags
         self._tags = None if tags is None else {tag.casefold() for tag in tags}
-        self._refused: dict[str, tuple[str, float]] = {}
-        self._warnings: dict[str, tuple[str, float]] = {}
         self._setups: dict[str, asyncio.Task[None]] = {}
         self._calls: dict[str, asyncio.Task[None]] = {}
         self._wanted = asyncio.Event()
-        self._show_connections()
-
-    @property
-    def refused(self) -> dict[str, str]:
-        """Why each was refused, in the last hour."""
-        return _recent(self._refused, self.clock())
-
-    def refuse(self, name: str, reason: str) -> None:
-        self._refused.pop(name, None)
-        self._refused[name] = reason, self.clock()
-        if len(self._refused) > _MAX_REFUSED:
-            del self._refused[next(iter(self._refused))]
+        self.status = StatusPublisher(live, self.stations, self.control_loop)
 
     def connect(self, station: Station, remote: Remote) -> ChargerHandler:
         if station.remote is not None:  # a half-open socket from before
             station.remote.close()
-        self._refused.pop(station.name, None)
+        self.status.admit(station.name)
         self._stop_setup(station)
         station.begin_contact(self.clock())
         station.remote, station.refuses = remote, False
@@ -103,7 +87,7 @@ class CentralSystem:
         if handler.booted or not station.refuses:
             station.retry_s = 0.0
         if handler.warning:
-            self.warn(station, handler.warning)
+            self.status.warn(station, handler.warning)
         if handler.must_replan:
             self.wake()
         must_store = handler.must_store
@@ -111,9 +95,6 @@ class CentralSystem:
         handler.warning = None
         self._start_what_is_due(station)
         return must_store
-
-    def warn(self, station: Station, warning: str) -> None:
-        self._warnings[station.name] = f"{station.name} {warning}", self.clock()
 
     def configure_again(self, station: Station) -> None:
         station.contact.configured = False
@@ -205,7 +186,7 @@ class CentralSystem:
         await self._check_stations()
 
     async def _check_stations(self) -> None:
-        now_s, connectors = self.clock(), self.control_loop.connectors
+        now_s = self.clock()
         async for station in in_slices(self.stations.values()):
             silent_s = now_s - station.heard_s
             is_silent = silent_s > _SILENT_HEARTBEATS * self.settings.heartbeat_seconds
@@ -214,35 +195,7 @@ class CentralSystem:
                 station.remote.close()
             self.background.watch(station)
             self._start_what_is_due(station)
-        self._show_connections()
-        if not self.live.config.service.shadow:
-            steered = [c for c in connectors if c.held.session and c.obeys]
-            self.live.in_force_a = {c.station_id: c.pilot_a(now_s) for c in steered}
-        await asyncio.sleep(0)
-        alerts = alerts_of(connectors, self.refused)
-        of_backend = backend_alerts(self.stations.values(), self.live.config, now_s)
-        await asyncio.sleep(0)
-        alerts |= {f"(said) {n}": text for n, text in _recent(self._warnings, now_s).items()}
-        if not self.live.config.service.shadow and (
-            rows := self.control_loop.reserves.overloaded(now_s)
-        ):
-            alerts["(wiring)"] = (
-                f"Chargers that are out of control could overload "
-                f"{self.live.site.limits[rows[0]].name}. Connect them, or switch them off."
-            )
-        await asyncio.to_thread(self._publish, alerts, of_backend, now_s)
-
-    def _show_connections(self) -> None:
-        live, connectors, now_s = self.live, self.control_loop.connectors, self.clock()
-        live.connections = {c.station_id: state_of(c) for c in connectors}
-        live.backend_connections = {
-            c.station_id: c.station.backend.word(now_s) for c in connectors if c.station.backend
-        }
-
-    def _publish(self, alerts: dict[str, str], of_backend: dict[str, str], now_s: float) -> None:
-        with self.live.lock:
-            self.live.alerts.set_all("charger", alerts, now_s)
-            self.live.alerts.set_all("backend", of_backend, now_s)
+        await self.status.publish()
 
     def _start_what_is_due(self, station: Station) -> None:
         is_due = not station.ready and self.clock() >= station.retry_s and station.may_be_called
@@ -304,7 +257,3 @@ class CentralSystem:
                 del self._setups[station.name]
                 station.contact.set_up_tried = True
                 self._call_if_due(station)
-
-
-def _recent(notices: dict[str, tuple[str, float]], now_s: float) -> dict[str, str]:
-    return {name: text for name, (text, time_s) in notices.items() if now_s - time_s < _NOTICE_S}

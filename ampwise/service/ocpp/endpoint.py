@@ -62,13 +62,13 @@ class Endpoint:
         login = basic_login(socket.headers)
         is_vouched = name in logins.delegated and login is not None and login[0] == name.encode()
         if (station := central.stations.get(name)) is None:
-            central.refuse(name[:_LONGEST_NAME], "it is unknown. Add it to the site file.")
+            central.status.refuse(name[:_LONGEST_NAME], "it is unknown. Add it to the site file.")
             await _deny(socket, 404)
         elif denied and not is_vouched:
-            central.refuse(name, denied)
+            central.status.refuse(name, denied)
             await _deny(socket, 401)
         elif not protocols:
-            central.refuse(name, f"it speaks none of {', '.join(VERSIONS)}.")
+            central.status.refuse(name, f"it speaks none of {', '.join(VERSIONS)}.")
             await socket.accept()  # OCPP-J wants the handshake completed, and then a close
             await socket.close(_PROTOCOL_ERROR)
         elif logins.dialer:

@@ -64,7 +64,9 @@ def ocpp_router(
     async def chargers() -> Chargers:
         """Each charger's connection, limits and detected quirks, and those that were refused."""
         now_s = central.clock()
-        return Chargers([report_of(s, now_s) for s in central.stations.values()], central.refused)
+        return Chargers(
+            [report_of(s, now_s) for s in central.stations.values()], central.status.refused
+        )
 
     @router.delete("/v1/chargers/{charger_id:path}/quirks", status_code=204)
     async def forget_quirks(charger_id: str) -> None:

@@ -195,22 +195,16 @@ class Link201(Link):
             "chargingProfileKind": "Relative" if profile.dialect.relative else "Absolute",
             "chargingSchedule": [{"id": profile.profile_id} | messages.schedule_of(profile)],
         }
-        return await self._set(profile.connector, body, profile.transaction_id)
+        if profile.transaction_id is not None:
+            body["transactionId"] = profile.transaction_id
+        return await self._set(profile.connector, body)
 
     async def set_backend_profile(
         self, profile: BackendProfile, transaction_id: str | None
     ) -> bool:
-        body, schedule = as_body(profile)
-        body |= {
-            "id": profile.profile_id,
-            "chargingProfilePurpose": _PURPOSES[profile.purpose],
-            "chargingSchedule": [{"id": profile.profile_id} | schedule],
-        }
-        return await self._set(profile.connector, body, transaction_id)
+        return await self._set(profile.connector, backend_profile_body(profile, transaction_id))
 
-    async def _set(self, connector: int, body: Payload, transaction_id: str | None) -> bool:
-        if transaction_id is not None:
-            body["transactionId"] = transaction_id
+    async def _set(self, connector: int, body: Payload) -> bool:
         request = {"evseId": connector, "chargingProfile": body}
         return is_accepted(await self.call("SetChargingProfile", request))
 
@@ -268,6 +262,16 @@ class Link201(Link):
     async def stop_transaction(self, transaction_id: str) -> bool:
         request = {"transactionId": transaction_id}
         return is_accepted(await self.ask("RequestStopTransaction", request))
+
+
+def backend_profile_body(profile: BackendProfile, transaction_id: str | None) -> Payload:
+    body, schedule = as_body(profile)
+    body |= {
+        "id": profile.profile_id,
+        "chargingProfilePurpose": _PURPOSES[profile.purpose],
+        "chargingSchedule": [{"id": profile.profile_id} | schedule],
+    }
+    return body if transaction_id is None else body | {"transactionId": transaction_id}
 
 
 def _variable(key: tuple[str, str]) -> Payload:

@@ -1,6 +1,6 @@
 """What becomes of each of the backend's calls: passed on, changed first, or answered here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -10,6 +10,7 @@ from ampwise.service.ocpp.messages import Payload
 from ampwise.service.ocpp.records import BackendProfile
 from ampwise.service.ocpp.relay import backend_profiles, settings
 from ampwise.service.ocpp.relay.backend_profiles import BadProfileError, read_profile
+from ampwise.service.ocpp.relay.profile_reports import asks_for_own, reports
 
 _REMOTE_STARTS = ("RemoteStartTransaction", "RequestStartTransaction")
 _CHANGES = ("ChangeConfiguration", "SetVariables")
@@ -27,6 +28,14 @@ class Passed:
     payload: Payload | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class Answered:
+    """In the charger's place, with any ReportChargingProfiles that follow."""
+
+    reply: Payload
+    reports: Sequence[Payload] = ()
+
+
 class Commands:
     """With `has_own_password`, a new password would lock the charger out of one of its links."""
 
@@ -37,16 +46,18 @@ class Commands:
         self._is_v16, self._has_own_password = is_v16, has_own_password
         self._is_shadow = central.live.config.service.shadow
 
-    async def take(self, action: str, request: Payload) -> Payload | Passed:
-        """A payload is the answer."""
+    async def take(self, action: str, request: Payload) -> Answered | Passed:
+        if action == "GetChargingProfiles" and self._holds_profiles and asks_for_own(request):
+            own_reports = reports(self._station, request)
+            return Answered({"status": "Accepted" if own_reports else "NoProfiles"}, own_reports)
         if action in _CHANGES:
             if self._has_own_password and (refusal := settings.password_refusal(request)):
-                self._central.warn(
+                self._central.status.warn(
                     self._station,
                     "was sent a new password by the backend. That was refused, since ampwise holds "
                     "a password for it. Change it at the charger, the backend and here together.",
                 )
-                return refusal
+                return Answered(refusal)
             return Passed(partial(self._note_settings, request))
         if action not in CHANGES_PROFILES or (
             action in _REMOTE_STARTS and request.get("chargingProfile") is None
@@ -56,19 +67,24 @@ class Commands:
         station = self._station
         if not station.record.cleared:
             await self._central.finish_set_up(station)
-        if self._is_shadow or not station.record.cleared:  # it is not ours to steer, or not yet
+        if not self._holds_profiles:
             for connector in station.connectors:
                 connector.held.default_a = None
             return Passed(partial(self._note_profiles, action, request))
         if action == "ClearChargingProfile":
-            return await self._clear(request)
+            return Answered(await self._clear(request))
         try:
             profile = self._read(action, request)
-            return await (
-                self._start(profile, request) if action in _REMOTE_STARTS else self._set(profile)
-            )
+            if action in _REMOTE_STARTS:
+                return await self._start(profile, request)
+            return Answered(await self._set(profile))
         except BadProfileError:
-            return {"status": "Rejected"}
+            return Answered({"status": "Rejected"})
+
+    @property
+    def _holds_profiles(self) -> bool:
+        """Until the charger is ours to steer, it holds the backend's itself."""
+        return self._station.record.cleared and not self._is_shadow
 
     def _read(self, action: str, request: Payload) -> BackendProfile:
         body = request.get("csChargingProfiles") or request.get("chargingProfile")

@@ -19,7 +19,7 @@ from ampwise.service.ocpp.link import Link
 from ampwise.service.ocpp.messages import Payload
 from ampwise.service.ocpp.relay import answers, backend_profiles, settings
 from ampwise.service.ocpp.relay.backend_profiles import BadProfileError
-from ampwise.service.ocpp.relay.commands import CHANGES_PROFILES, Commands, Passed
+from ampwise.service.ocpp.relay.commands import CHANGES_PROFILES, Answered, Commands, Passed
 from ampwise.service.ocpp.relay.upstream import Upstream
 
 logger = logging.getLogger(__name__)
@@ -129,8 +129,7 @@ class Relay:
                 await self._link.send(text)
         elif frame[0] == MessageType.Call:
             await self._queued.put((frame, text, self._upstream.generation))
-        else:
-            self._upstream.note_answer(frame[1])
+        elif not self._upstream.take_answer(frame[1]):
             await self._pass_answer(frame, text)
 
     async def _pass_answer(self, frame: list[Any], text: str) -> None:
@@ -154,15 +153,19 @@ class Relay:
             if generation != upstream.generation:  # nobody waits for it any more
                 continue
             name, (action, request) = frame[1], action_and_payload(frame)
-            outcome: Payload | Passed | None = None
+            outcome: Answered | Passed | None = None
             with self._listening(action):
                 outcome = await self._commands.take(action, request)
             if outcome is None and action in CHANGES_PROFILES:  # it could outrank our own
                 code = self._link.error_codes["syntax"]
                 error = as_text(MessageType.CallError, name, code, "It cannot be read.", {})
                 upstream.send_answer(error, generation)
-            elif isinstance(outcome, dict):
-                upstream.send_answer(as_text(MessageType.CallResult, name, outcome), generation)
+            elif isinstance(outcome, Answered):
+                upstream.send_answer(
+                    as_text(MessageType.CallResult, name, outcome.reply), generation
+                )
+                for report in outcome.reports:
+                    upstream.send_own("ReportChargingProfiles", report)
             else:
                 passed = outcome or Passed()
                 if passed.payload is not None:

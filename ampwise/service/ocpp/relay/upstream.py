@@ -1,29 +1,35 @@
 """One charger's socket to the backend. It is redialled briefly, and holds a bounded outbox."""
 
 import asyncio
+import uuid
 from collections import deque
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass
 
+from ocpp.messages import MessageType
 from websockets.asyncio.client import ClientConnection
 from websockets.exceptions import ConnectionClosed
 
+from ampwise.service.ocpp.frames import as_text
+from ampwise.service.ocpp.messages import Payload
 from ampwise.service.ocpp.relay.dialer import DialError
 from ampwise.service.ocpp.relay.state import BackendLink
 
 _MOST_FRAMES, _MOST_CHARACTERS = 256, 4_000_000
 _FIRST_PAUSE_S = 0.1
+_TURN_S = 5
 _STEADY_S = 30  # a connection that is closed sooner, with no word, is no recovery
 
 
 @dataclass(slots=True)
 class _Frame:
-    """Only a call has a `name`."""
+    """Only a call has a `name`. One that `is_own` is not the charger's."""
 
     text: str
     name: str | int | None
     is_answer: bool = False
+    is_own: bool = False
     is_resent: bool = False
 
 
@@ -42,6 +48,7 @@ class Upstream:
         self._outbox: deque[_Frame] = deque()
         self._has_frames = asyncio.Event()
         self._unanswered: _Frame | None = None
+        self._is_answered, self._own_prefix = asyncio.Event(), uuid.uuid4().hex[:16]
         self._is_over = False
 
     def send(self, text: str, name: str | int | None = None) -> None:
@@ -52,9 +59,17 @@ class Upstream:
         if generation == self.generation:
             self._put(_Frame(text, None, is_answer=True))
 
-    def note_answer(self, name: str | int) -> None:
+    def send_own(self, action: str, payload: Payload) -> None:
+        """A call in the charger's name. It and the charger's calls wait for each other."""
+        name = self._own_prefix + uuid.uuid4().hex[:16]
+        self._put(_Frame(as_text(MessageType.Call, name, action, payload), name, is_own=True))
+
+    def take_answer(self, name: str | int) -> bool:
+        """Tells whether it is to a call of our own, and so stays here."""
         if self._unanswered and self._unanswered.name == name:
             self._unanswered = None
+            self._is_answered.set()
+        return str(name).startswith(self._own_prefix)
 
     async def run(self, on_frame: Callable[[str], Awaitable[None]]) -> None:
         """Returns when the backend is given up."""
@@ -113,15 +128,27 @@ class Upstream:
                 await self._has_frames.wait()
                 self._has_frames.clear()
                 while self._outbox:
+                    await self._wait_for_turn(self._outbox[0])
                     if (frame := self._outbox.popleft()).name is not None:
                         self._unanswered = frame
                     await socket.send(frame.text)
 
+    async def _wait_for_turn(self, frame: _Frame) -> None:
+        if (
+            frame.name is not None
+            and self._unanswered
+            and (frame.is_own or self._unanswered.is_own)
+        ):
+            self._is_answered.clear()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(_TURN_S):
+                    await self._is_answered.wait()
+
     def _requeue(self) -> bool:
         """Send the open call again, as the charger would. False if that has failed before."""
-        self._outbox = deque(frame for frame in self._outbox if not frame.is_answer)
+        self._outbox = deque(f for f in self._outbox if not (f.is_answer or f.is_own))
         call, self._unanswered = self._unanswered, None
-        if call and all(frame.name is None for frame in self._outbox):
+        if call and not call.is_own and all(frame.name is None for frame in self._outbox):
             if call.is_resent:
                 return False
             call.is_resent = True
