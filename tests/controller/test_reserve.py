@@ -1,3 +1,4 @@
+import json
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from controller.decision import Reason
 from controller.snapshot import Car, Reserve, SiteCap, Snapshot
+from controller.state import dump_state
 from controller.worst_case import ReservedCurrents
 from evdata.errors import InputError
 from siteconfig.site_file import load_site_file
@@ -149,3 +151,15 @@ def test_the_check_at_send_time_never_has_to_cut_a_pilot(tmp_path, strategy, vol
         assert all(reserved.take(site.index_of[s], a) for s, a in decision.pilots_a.items())
         was_full |= not all(reserved.take(site.index_of[s], 32) for s in phases)
     assert was_full
+
+
+@pytest.mark.parametrize(("cap_a", "pilot_a"), [(10.5, 10), (5, 0), (0, 0)])
+def test_a_car_s_cap_holds_and_its_room_goes_to_the_others(controller, cap_a, pilot_a):
+    later = [(NOW + timedelta(minutes=30), 0.0)]
+    capped = cars("A", max_pilot_a=cap_a, later_max_pilots_a=later)
+    for minutes in 0, 5:
+        decision = controller.step(Snapshot(NOW + timedelta(minutes=minutes), capped + cars("BC")))
+        assert (decision.pilots_a["A"], decision.reasons["A"]) == (pilot_a, Reason.BACKEND_LIMIT)
+        assert (sum(decision.pilots_a.values()), decision.failure) == (64, None)
+    assert not controller.visits["A"].need_met  # or its energy would be learned as its need
+    json.dumps(dump_state(controller))

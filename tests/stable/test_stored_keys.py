@@ -11,6 +11,7 @@ import yaml
 
 import ampwise
 from ampwise.service.ocpp.records import ChargerRecord
+from ampwise.service.site.shadow import ShadowRecord
 from ampwise.service.site.state import SiteState
 from ampwise.service.store import Store
 from ampwise.service.store.documents import as_document, load_document
@@ -37,7 +38,7 @@ def fields_with_no_key(kind):
 
 
 def test_every_field_of_a_document_names_its_key():
-    assert fields_with_no_key(SiteState) == fields_with_no_key(ChargerRecord) == []
+    assert fields_with_no_key(SiteState | ChargerRecord | ShadowRecord) == []
     assert fields_with_no_key(dict[str, DrawEstimate | None])  # it has a table of keys instead
 
 
@@ -70,3 +71,23 @@ def test_that_site_s_file_keeps_its_meaning():
     config = load_site_file(SAMPLES / "site-1-fuse.yaml")
     assert_within({key: given[key] for key in ("site", "meter", "ocpp")}, config.model_dump())
     assert (config.caps[0].applies_to, config.caps[0].kw(3)) == ("chargers", 10.5)
+
+
+@pytest.mark.parametrize("name", ["ocpp/A", "ocpp/B", "shadow"])
+def test_so_is_a_document_of_a_site_with_a_billing_backend(name, tmp_path):
+    document = json.loads((SAMPLES / "documents-1-backend.json").read_text(encoding="utf-8"))[name]
+    with closing(Store(tmp_path / "site.db")) as store:
+        store.put(name, document)
+        store.commit()
+        loaded = load_document(store, name, ShadowRecord if name == "shadow" else ChargerRecord)
+    assert_within(document, json.loads(json.dumps(as_document(loaded))))
+
+
+def test_the_file_of_a_site_with_a_billing_backend_keeps_its_meaning():
+    ocpp = load_site_file(SAMPLES / "site-1-backend.yaml").ocpp
+    backend, own = ocpp.backend, ocpp.chargers["B"].backend
+    assert (backend.url, backend.redial_seconds) == ("wss://backend.example/ocpp", 8)
+    assert (backend.ca_file.name, backend.passwords_file.parent) == ("authority.pem", SAMPLES)
+    assert (own.url, own.id) == ("wss://other.example/ocpp", "DE-0042")
+    assert own.password.get_secret_value() == "a-sample"
+    assert ocpp.hand_back and backend.checks_passwords
