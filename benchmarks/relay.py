@@ -67,6 +67,7 @@ def day(folder: Path, seed: int) -> bool:
         )
         sound &= got.is_billed_right and got.billed == direct.billed
         sound &= got is direct or not (got.overloads or got.unlogged)
+        sound &= got.energy_kwh > 0.9 * direct.energy_kwh
     return sound
 
 

@@ -6,18 +6,30 @@ from controller.forecast_errors import ForecastErrors
 from controller.planner.problem import Plan, Supply
 from controller.strategies.base import Situation
 
+_WHOLE_STEP = 0.9
+
 
 class PeakMargins:
     def __init__(self) -> None:
         self.was_at_peak = False
         self._overshoots = ForecastErrors()
         self._budgeted: tuple[float, float] | None = None  # (when, net kW) while at the peak
+        self._span_s = self._mean_kw = 0.0  # of the overshoots that make no whole step yet
         self._planned_kw: list[float] = []  # per demand charge, the highest that was meant
 
     def observe(self, situation: Situation) -> None:
-        """Compare the last step's load with its plan."""
-        if self._budgeted and 0 < situation.now_s - self._budgeted[0] <= 2 * situation.step_s:
-            self._overshoots.add(situation.meter.last_kw - self._budgeted[1])
+        """Compare the load with its plan, over about a step.
+
+        Calls may be seconds apart, and a reading that comes between two would pass for a spike.
+        """
+        span_s = situation.now_s - self._budgeted[0] if self._budgeted else 0.0
+        if self._budgeted and 0 < span_s <= 2 * situation.step_s:
+            self._span_s += span_s
+            overshoot_kw = situation.meter.last_kw - self._budgeted[1]
+            self._mean_kw += (overshoot_kw - self._mean_kw) * (span_s / self._span_s)
+            if self._span_s >= _WHOLE_STEP * situation.step_s:
+                self._overshoots.add(self._mean_kw)
+                self._span_s = self._mean_kw = 0.0
         self.was_at_peak, self._budgeted = self._budgeted is not None, None
 
     def planned(self, now_s: float, supply: Supply, plan: Plan, at_peak: bool) -> None:

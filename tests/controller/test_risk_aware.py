@@ -1,5 +1,6 @@
 from dataclasses import replace
 from datetime import timedelta
+from types import SimpleNamespace
 
 import cvxpy as cp
 import numpy as np
@@ -13,6 +14,7 @@ from controller.other_load import OtherLoad
 from controller.risk import beliefs
 from controller.risk.goodwill import goodwill_per_kwh
 from controller.risk.learner import Learner
+from controller.risk.margins import PeakMargins
 from controller.risk.past import PastSession, from_history
 from controller.risk.target import Targets
 from controller.series import StepSeries
@@ -299,3 +301,16 @@ def test_the_default_pays_more_only_when_clearly_under_its_floor(short_share, pa
         return learner.parameters.targets.premium_per_kwh
 
     assert (premium(short_share) > premium(0) + 0.01) == pays_more
+
+
+def test_a_reading_between_two_close_calls_is_no_overshoot():
+    """An hour at the planned 60 kW, with a minute's energy arriving in one second of each."""
+    margins, now_s = PeakMargins(), 0.0
+    supply = SimpleNamespace(other_kw=np.zeros(1), peaks=())
+    for span_s, load_kw in [(1, 3600), (59, 0)] * 60:
+        margins.planned(now_s, supply, SimpleNamespace(load_kw=np.array([60.0])), at_peak=True)
+        now_s += span_s
+        margins.observe(
+            SimpleNamespace(now_s=now_s, step_s=60, meter=SimpleNamespace(last_kw=load_kw))
+        )
+    assert margins.dump()["overshoots"]["errors_kw"] == pytest.approx([0] * 60, abs=1e-6)

@@ -113,13 +113,15 @@ class _Day:
             await self._step(is_direct)
 
     def _schedule(self, times):
-        """Faults begin in steps in which cars come or go, in both halves of the day."""
+        """Each fault begins in turn with a car's arrival and with a departure, half an hour apart."""
         sessions, schedule = self.month.sessions, {}
-        busy = sorted({*sessions.first_step, *sessions.end_step} - {sessions.first_step.min()})
-        self.dice.shuffle(busy := [step - sessions.first_step.min() for step in busy])
-        for step in busy:
-            if len(schedule) < times * len(FAULTS) and all(abs(step - s) > 5 for s in schedule):
-                schedule[step] = FAULTS[len(schedule) % len(FAULTS)]
+        for turn in range(times):
+            busy = (
+                sessions.end_step if turn % 2 else sessions.first_step
+            ) - sessions.first_step.min()
+            for fault in FAULTS:
+                free = [step for step in busy if all(abs(step - taken) > 5 for taken in schedule)]
+                schedule[self.dice.choice(free)] = fault
         return schedule
 
     async def _strike(self, fault):
