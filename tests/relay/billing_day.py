@@ -113,7 +113,7 @@ class _Day:
             await self._step(is_direct)
 
     def _schedule(self, times):
-        """Each fault begins in turn with a car's arrival and with a departure, half an hour apart."""
+        """Each fault begins with an arrival and a departure in turn, half an hour apart."""
         sessions, schedule = self.month.sessions, {}
         for turn in range(times):
             busy = (

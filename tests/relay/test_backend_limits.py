@@ -42,7 +42,6 @@ async def test_a_cap_holds_the_default_too_and_a_clear_takes_only_the_backend_s(
     async with open_relay(tmp_path, version) as (yard, _):
         await yard.plug("A")
         await set_profile(yard, "A", 6, connector=0)
-        await yard.run()
         assert offline_limits(yard, "A", [0, 1]) == [6, 6]
         assert await clear_profile(yard, "A", number=2) == "Unknown"
         assert await clear_profile(yard, "A", chargingProfilePurpose="TxProfile") == "Unknown"
@@ -133,6 +132,7 @@ async def test_a_profile_inside_a_remote_start_caps_that_car_alone(
         await yard.plug("A")
         assert (await backend.call("A", action, capped))["status"] == "Accepted"
         await restart(yard)
+        assert (await backend.call("A", action, capped))["status"] == "Rejected"  # a second tap
         await yard.run()
         assert offline_limits(yard, "A", [0, 1]) == [7, 7]
         await yard.unplug("A")
@@ -184,6 +184,8 @@ async def test_a_profile_that_cannot_be_kept_is_rejected(tmp_path, version):
             assert await set_profile(yard, name, limit, **keys) == "Rejected"
         yard["A"].faults.fails_call = lambda action: action == "SetChargingProfile"
         assert await set_profile(yard, "A", 6) == "Rejected"  # the charger did not take the cut
+        yard["A"].faults = yard["A"].hardware.faults = Faults(drops_call=lambda _: True)
+        assert [await set_profile(yard, "A", 6) for _ in range(2)] == ["Rejected"] * 2
         assert not any(s.record.backend_profiles for s in yard.central.stations.values())
 
 
@@ -207,3 +209,57 @@ async def test_the_plan_charges_before_cheap_hours_that_the_backend_has_closed(t
         blocked_kwh, free_kwh = (yard[name].transactions[0].car.energy_kwh for name in "AB")
         assert blocked_kwh > 5
         assert free_kwh < 3
+
+
+@in_loop
+async def test_a_small_maximum_goes_to_the_connector_that_has_the_car(tmp_path, version):
+    ocpp = {"chargers": {"twin": {"connectors": ["A", "B"]}}}
+    async with open_relay(tmp_path, version, ocpp=ocpp, keeps_reserves=True) as (yard, _):
+        own = yard["twin"].hardware
+        await set_profile(yard, "twin", 10, purpose="maximum")
+        yard["twin"].plug(VirtualCar(), 2)
+        await yard.run(2)
+        assert [own.limit_a(n, ahead_s) for ahead_s in (0, HOUR_S) for n in (1, 2)] == [0, 10, 0, 8]
+
+
+@in_loop
+async def test_a_twin_s_second_car_waits_if_the_first_one_s_cut_fails(tmp_path, version):
+    ocpp = {"chargers": {"twin": {"connectors": ["A", "B"]}}}
+    async with open_relay(tmp_path, version, ocpp=ocpp) as (yard, _):
+        own, store = yard["twin"].hardware, yard["twin"].hardware.store
+        await set_profile(yard, "twin", 20, purpose="maximum")
+        await yard.plug("twin")
+        own.store = lambda stored: stored.connector != 1 and store(stored)
+        yard["twin"].plug(VirtualCar(), 2)
+        await yard.settle()
+        assert (own.limit_a(1), own.limit_a(2)) == (20, 0)
+
+
+@in_loop
+async def test_a_limit_on_one_phase_lets_a_car_show_that_it_has_one(tmp_path, version):
+    async with open_relay(tmp_path, version, site=THREE_PHASE) as (yard, _):
+        await set_profile(yard, "A", (0, 16, 1))
+        await yard.plug("A", phases=1)
+        assert yard.limits("A") == [6]
+        await yard.run(4)
+        assert yard.limits("A") == [16]
+
+
+@in_loop
+async def test_a_limit_as_high_as_a_scheduled_default_is_renewed(tmp_path, version):
+    async with open_relay(tmp_path, version) as (yard, _):
+        await set_profile(yard, "A", 0, (8 * HOUR_S, 32))
+        await yard.plug("A")
+        await set_profile(yard, "A", DEFAULT_A, number=2, **transaction_of(yard, "A"))
+        await yard.run(40)
+        assert yard["A"].transactions[0].car.energy_kwh == pytest.approx(8 * 0.24 * 39 / 60)
+
+
+@in_loop
+async def test_a_cap_under_the_fallback_is_not_sent_again_at_each_step(tmp_path, version):
+    async with open_relay(tmp_path, version) as (yard, _):
+        await yard.plug("A")
+        await set_profile(yard, "A", 6)
+        yard.live.controller.step, writes = lambda _: 1 / 0, len(yard["A"].hardware.writes)
+        await yard.run(8)
+        assert (len(yard["A"].hardware.writes), yard.limits("A")) == (writes, [6])

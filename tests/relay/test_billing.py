@@ -26,6 +26,7 @@ async def test_the_backend_gets_each_call_as_it_was_said_and_the_cars_are_steere
         await yard.run(3)
         assert sorted(yard.limits("ABC")) == [21, 21, 22]
         await yard.unplug("A")
+        said = [call for call in said if call[0] != "ReportChargingProfiles"]  # we asked for that
         assert [(e["action"], e["said"]) for e in backend.entries() if e["charger"] == "A"] == said
         energy_kwh = yard["A"].transactions[0].car.energy_kwh
         assert yard.logged() == [("A", "driver", pytest.approx(energy_kwh, abs=0.002))]

@@ -106,9 +106,17 @@ async def test_limits_that_cannot_be_read_raise_an_alert(tmp_path, version):
     async with open_relay(tmp_path, version, connected=False, faults=faults) as (yard, backend):
         await yard["A"].connect(backend.url)
         await set_profile(yard, "A", 16)
+        await yard["C"].connect(backend.url)
+        await set_profile(yard, "C", 16)
+        yard["C"].faults.fails_call = lambda action: action == "GetChargingProfiles"
+        nothing = {
+            "chargingRateUnit": "A",
+            "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 0}],
+        }
+        yard["C"].hardware.composite = lambda *_: nothing  # as some do with no car
         await yard.connect()
         await restart(yard)
-        assert "could not be read were cleared at A." in yard.alerts()
+        assert "could not be read were cleared at A, C." in yard.alerts()
 
 
 @in_loop
@@ -179,3 +187,70 @@ async def test_shadow_only_relays_then_control_then_all_is_handed_back(tmp_path,
         await yard["A"].connect(backend.url)
         assert await clear_profile(yard, "A", number=8) == "Accepted"
         assert offline_limits(yard, "A", [0, 1]) == [20, 20]
+
+
+@in_loop
+async def test_a_first_contact_that_breaks_off_invents_no_limit(tmp_path, version):
+    faults = {"A": Faults(fails_call=lambda action: action == "GetChargingProfiles")}
+    async with open_relay(tmp_path, version, connected=False, faults=faults) as (yard, backend):
+        own, clear = yard["A"].hardware, yard["A"].hardware.clear
+        await yard["A"].connect(backend.url)
+        await set_profile(yard, "A", 16, purpose="maximum")
+
+        def hang_up(profile_id, purpose):
+            if purpose == "TxDefaultProfile":
+                own.clear = clear
+                yard["A"].socket.transport.abort()
+            return clear(profile_id, purpose)
+
+        own.clear = hang_up
+        await yard.connect()
+        await yard.connect("A")
+        await yard.plug("A")
+        assert (own.clear, yard.limits("A")) == (clear, [16])
+        await set_profile(yard, "A", 32, purpose="maximum")
+        await yard.run()
+        assert yard.limits("A") == [32]
+
+
+@in_loop
+async def test_a_default_that_came_while_we_were_bypassed_is_taken_over(tmp_path, version):
+    async with open_relay(tmp_path, version) as (yard, backend):
+        await yard.cut("A")
+        await yard["A"].connect(backend.url)
+        await set_profile(yard, "A", 20, level=5)
+        await yard.connect("A")
+        await yard.run(2)
+        assert offline_limits(yard, "A", [0, 1]) == [0, DEFAULT_A]
+        await yard.plug("A")
+        assert yard.limits("A") == [20]
+
+
+@in_loop
+async def test_a_charger_that_misreports_its_profiles_is_cleared_only_once(tmp_path, version):
+    async with open_relay(tmp_path, version, connected=False) as (yard, _):
+        calls, own = [], yard["A"].hardware
+        yard["A"].faults.fails_call = lambda action: (
+            calls.append(action) or action == "GetChargingProfiles"
+        )
+        rating = {
+            "chargingRateUnit": "A",
+            "chargingSchedulePeriod": [{"startPeriod": 0, "limit": 32}],
+        }
+        own.composite = lambda *_: rating
+        await yard.connect()
+        calls.clear()
+        await restart(yard)
+        await yard.run(2)
+        assert "ClearChargingProfile" not in calls
+
+
+@in_loop
+async def test_a_setting_that_never_changed_does_not_hold_up_the_way_back(tmp_path, version):
+    async with open_relay(tmp_path, version, connected=False) as (yard, _):
+        own = yard["A"].hardware
+        own.settings |= dict(zip(KEYS[version], ("300", ENERGY), strict=True))
+        own.change_setting = lambda *_: "Rejected"
+        await yard.connect()
+        await restart(yard, service=SHADOW, ocpp=yard.sections["ocpp"] | {"hand_back": True})
+        assert (own.profiles, yard.alerts()) == ([], "")

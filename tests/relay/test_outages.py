@@ -99,9 +99,12 @@ async def test_a_charger_is_let_in_just_to_lower_a_default_that_is_no_longer_saf
         cap = {"start": "2019-10-01T15:00:00Z", "end": "2019-10-01T20:00:00Z", "max_kw": 5.8}
         (await yard.http("PUT", "/v1/caps/event", json=cap)).raise_for_status()
         await yard.run()
-        await yard["A"].connect(yard.url)
-        await all_closed(yard)
+        yard["B"].faults.fails_call = lambda _: True
+        for name in "ABB":
+            await yard[name].connect(yard.url)
+            await all_closed(yard)
         assert [yard["A"].hardware.limit_a(1, ahead_s) for ahead_s in (0, 3600)] == [6, 6]
         await yard.run()
-        with pytest.raises(InvalidStatus, match="503"):
-            await yard["A"].connect(yard.url)
+        for name in "AB":  # one is safe now, and the other's queue must not run out of attempts
+            with pytest.raises(InvalidStatus, match="503"):
+                await yard[name].connect(yard.url)

@@ -13,6 +13,7 @@ from ampwise.service.ocpp import endpoint
 from ampwise.service.ocpp.messages import stamp
 from tests.ocpp_link.yard import VERSIONS, in_loop, until
 from tests.relay.rig import obey, open_wires, profile, set_request
+from tests.service.rig import SITE
 
 SHADOW = {"shadow": True}
 ODD_CALLS = [
@@ -133,7 +134,7 @@ async def test_a_profile_that_cannot_be_read_never_reaches_the_charger(tmp_path)
         request = set_request(yard, profile(yard, "6.0"))
         await backend.send(json.dumps([2, "3", "SetChargingProfile", request]))
         assert json.loads(await backend.recv())[2] == {"status": "Accepted"}
-        assert not seen
+        assert [frame[3]["csChargingProfiles"]["chargingProfileId"] for frame in seen] == [30101]
 
 
 @in_loop
@@ -203,3 +204,85 @@ async def test_a_charger_that_stops_reading_is_closed(tmp_path, kind, monkeypatc
         stop_reading(charger)
         assert await flood(backend, kind) < 1000
         assert yard.central.stations["A"].remote is None
+
+
+@in_loop
+async def test_a_backend_that_only_says_a_word_and_closes_is_given_up(tmp_path):
+    async with open_wires(tmp_path, backend_keys={"redial_seconds": 0.5}, service=SHADOW) as (
+        yard,
+        both_ends,
+    ):
+        charger, backend = await both_ends()
+
+        async def flap(backend):
+            while True:
+                await backend.send("")
+                await backend.close()
+                backend = await yard.wire.sockets.get()
+
+        flapping = asyncio.create_task(flap(backend))
+        await charger.wait_closed()
+        flapping.cancel()
+        assert charger.close_code == 1013
+
+
+@in_loop
+async def test_an_answer_passes_the_backend_s_waiting_calls(tmp_path):
+    async with open_wires(tmp_path, service=SHADOW) as (yard, both_ends):
+        charger, backend = await both_ends()
+        await charger.send(start(yard))
+        await backend.recv()
+        for number in range(40):
+            await backend.send(f'[2,"{number}","GetDiagnostics",{{}}]')
+        await backend.send('[3,"start",{"transactionId":5}]')
+        assert {json.loads(await charger.recv())[1] for _ in range(2)} == {"0", "start"}
+
+
+@pytest.mark.parametrize(("number", "status", "limit_a"), [(0, "Invalid", 0), (-5, "Accepted", 8)])
+@in_loop
+async def test_any_whole_number_is_a_transaction_s_id(tmp_path, number, status, limit_a):
+    async with open_wires(tmp_path, keeps_reserves=True, site=SITE["site"] | {"max_a": 104}) as (
+        yard,
+        both_ends,
+    ):
+        charger, backend = await both_ends()
+        await ready(yard, charger, seen := [])
+        await charger.send(start(yard))
+        await backend.recv()
+        await backend.send(
+            json.dumps([3, "start", {"transactionId": number, "idTagInfo": {"status": status}}])
+        )
+        await until(lambda: seen[-1][0] == 3)
+        await yard.central.settle()
+        connector = yard.central.stations["A"].connectors[0]
+        assert connector.pilot_a(yard.clock()) == limit_a
+        await yard.central.control_loop.cut(connector, 0)
+        assert seen[-1][3]["csChargingProfiles"]["transactionId"] == number
+
+
+@in_loop
+async def test_a_remote_start_s_profile_finds_a_car_whose_cable_was_in_first(tmp_path):
+    async with open_wires(tmp_path, "2.0.1", ocpp={"reply_seconds": 0.2}) as (yard, both_ends):
+        charger, backend = await both_ends()
+        await ready(yard, charger, [])
+        said = {"timestamp": stamp(yard.clock()), "triggerReason": "Authorized", "seqNo": 0}
+        said |= {
+            "eventType": "Started",
+            "transactionInfo": {"transactionId": "t"},
+            "evse": {"id": 1},
+        }
+        await charger.send(json.dumps([2, "cable", "TransactionEvent", said]))
+        await backend.recv()
+        token = {"idToken": {"idToken": "app", "type": "Central"}}
+        request = token | {
+            "remoteStartId": 1,
+            "chargingProfile": profile(yard, 7, purpose="TxProfile"),
+        }
+        await backend.send(json.dumps([2, "r", "RequestStartTransaction", request]))
+        assert json.loads(await backend.recv())[2] == {"status": "Accepted"}
+        await charger.send(
+            json.dumps([2, "app", "TransactionEvent", said | token | {"eventType": "Updated"}])
+        )
+        await backend.recv()
+        report = (await yard.http("GET", "/v1/chargers")).json()["chargers"][0]
+        assert report["connectors"][0]["backend_limit_a"] == 7

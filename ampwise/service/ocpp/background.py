@@ -10,13 +10,15 @@ from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.delays import QUIET_S, REJECTIONS_TO_GIVE_UP
 from ampwise.service.ocpp.messages import NoReplyError, Remote, units_in
 from ampwise.service.ocpp.records import Setting
-from ampwise.service.ocpp.relay import backend_profiles
+from ampwise.service.ocpp.relay import backend_profiles, handover
 from ampwise.service.ocpp.schedules import is_default_inactive, is_limit_stale
 from ampwise.service.ocpp.station import Station
 from ampwise.service.site.live import LiveSite
 
 _PROBE_S = QUIET_S / 2
 _ID_WAIT_S = 5
+_MAKE_ROOM_S = 2  # for the others to come down, before a charger is cleared again
+_MISREPORTS = "misreports_profiles"
 _SILENCES_TO_STOP_ASKING = 2
 
 Job = Callable[[Station, Remote], Awaitable[None]]
@@ -59,7 +61,7 @@ class BackgroundCalls:
         if not connector.needs_id and now_s - seen_s >= _ID_WAIT_S:
             connector.waits_for_id = False
             self._wake()
-        elif connector.needs_id and connector.held.default_delay_s:
+        elif connector.is_stuck_with_no_id and connector.held.default_delay_s:
             self._wake()  # its default is all that it can get
 
     def _watch_idle_car(self, connector: Connector, now_s: float) -> None:
@@ -80,6 +82,8 @@ class BackgroundCalls:
             return self._configure
         if not station.ready or self._is_shadow:
             return None
+        if station.backend and not contact.checked_profiles:
+            return self._check_profiles
         if self._starts_remotely and any(
             remote_control.is_start_due(connector, now_s) for connector in station.connectors
         ):
@@ -119,6 +123,20 @@ class BackgroundCalls:
         is_news, station.said_units = units != station.said_units, units
         if is_news and units and dialect and dialect.unit not in units and not self._is_shadow:
             station.set_up_again()  # it may have accepted a unit that it cannot follow
+
+    async def _check_profiles(self, station: Station, remote: Remote) -> None:
+        station.contact.checked_profiles, record = True, station.record
+        if _MISREPORTS in record.quirks or not await handover.shows_other_profiles(station, remote):
+            return
+        if station.contact.took_over:  # it has just been cleared, so that is only its way
+            record.quirks.add(_MISREPORTS)
+        else:
+            record.cleared, station.ready = False, False
+            station.retry_s = self._clock() + _MAKE_ROOM_S
+            for connector in station.connectors:
+                connector.held.default_a = None
+        station.unsaved = True
+        self._wake()
 
     async def _start(self, station: Station, remote: Remote) -> None:
         for connector in station.connectors:

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.records import BackendProfile
+from controller.site import LOWEST_CHARGE_A
 from evdata.unix_time import DAY_S
 
 Steps = tuple[tuple[float, float], ...]  # (from when, amps). The first holds now.
@@ -60,6 +61,17 @@ def for_default(connector: Connector, now_s: float) -> Steps:
     return _from(_lower_of(steps, _stacked(own, outlet, day)), now_s)
 
 
+def left_by_others_a(connector: Connector, now_s: float) -> float:
+    """Of the station's maximum, beside what its other connectors have been sent."""
+    station = connector.station
+    maxima = tuple(p for p in station.record.backend_profiles if p.purpose == "station")
+    if not maxima or len(station.connectors) == 1:
+        return math.inf
+    outlet = _outlet(connector, [connector], connector.charger.phases_in_use(connector.phases))
+    total_a = _from(_stacked(maxima, outlet, now_s // DAY_S), now_s)[0][1]
+    return total_a - sum(c.room_a(now_s) for c in station.connectors if c is not connector)
+
+
 def highest_default_a(connector: Connector, now_s: float) -> float:
     """A default with a schedule follows the cap. Any other must stay under all of it."""
     if not connector.station.record.backend_profiles:
@@ -102,13 +114,16 @@ def _outlet(
     connector: Connector, sharers: Sequence[Connector], phases: int, began_s: float | None = None
 ) -> _Outlet:
     session, charger = connector.held.session, connector.charger
+    sharers = sorted(
+        sharers, key=lambda c: c.held.session.started_s if c.held.session else math.inf
+    )
     volts = (began_s and session and session.battery_volts) or _LOWEST_BATTERY_VOLTS
     return _Outlet(
         began_s,
         phases,
         1000 * connector.kw_per_amp * phases / charger.phases,
         math.floor(volts / 10) * 10 if connector.is_dc else None,
-        charger.pilots.min_a,
+        charger.pilots.at_least(LOWEST_CHARGE_A),
         len(sharers),
         sharers.index(connector),
     )
@@ -177,17 +192,20 @@ def _edges_s(
 
 
 def _amps(profile: BackendProfile, period: tuple[int, float, int | None], outlet: _Outlet) -> float:
-    """We switch no phases, so a limit on fewer becomes the same power on all that are in use."""
+    """We switch no phases, so a limit on fewer becomes the same power on all that are in use.
+
+    That alone makes no pause: a car's phases are not known until it has drawn.
+    """
     _, limit, phases = period
-    if profile.unit == "W":
-        return limit / outlet.watts_per_amp
     if outlet.battery_volts:
-        return limit * outlet.battery_volts / outlet.watts_per_amp
-    return limit * min(1, (phases or outlet.phases) / outlet.phases)
+        return limit * (outlet.battery_volts if profile.unit == "A" else 1) / outlet.watts_per_amp
+    share = min(1, (phases or outlet.phases) / outlet.phases)
+    per_phase_a = limit if profile.unit == "A" else limit / outlet.watts_per_amp / share
+    return max(per_phase_a * share, outlet.lowest_a * (per_phase_a >= outlet.lowest_a))
 
 
 def _share_a(total_a: float, outlet: _Outlet) -> float:
-    """Equal shares. Where those would be too small to charge on, the last connectors get none."""
+    """Equal shares. Where those would be too small to charge on, the last to come get none."""
     served = outlet.sharers
     if total_a < served * outlet.lowest_a:
         served = max(1, int(total_a // outlet.lowest_a))

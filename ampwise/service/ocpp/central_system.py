@@ -28,7 +28,6 @@ _BOOT_WAIT_S = 2  # a charger that only reconnects may say nothing
 _REFUSED_RETRY_S = 600
 _SILENT_HEARTBEATS = 3
 _ATTEMPTS_TO_LOWER = 3
-_LET_IN_GAP_S = 10  # each time costs the charger's queue one attempt
 _MUTE_RETRY_S = 60
 
 
@@ -105,11 +104,10 @@ class CentralSystem:
             await asyncio.wait([setting_up])
 
     async def hold_to_caps(self, station: Station) -> bool:
-        """Tells whether its cars are under their caps, or will be with the set-up that is due."""
+        """Tells whether it is under its caps, or will be with the set-up that is due."""
         try:
-            if not station.ready:
-                return not station.refuses
-            return await self.control_loop.hold_to_caps(station)
+            await self.finish_set_up(station)
+            return await self.control_loop.hold_to_caps(station) and not station.refuses
         finally:
             self.wake()
 
@@ -120,7 +118,6 @@ class CentralSystem:
         for _ in range(0 if self.live.config.service.shadow else _ATTEMPTS_TO_LOWER):
             station.retry_s = 0.0
             self._start_what_is_due(station)
-            await self.finish_set_up(station)
             if await self.hold_to_caps(station) and station.ready:
                 break
         await self.records.store_within(_TICK_S)
@@ -128,12 +125,11 @@ class CentralSystem:
     def lets_in_to_lower(self, station: Station) -> bool:
         """Whether it may connect with no backend, since its default is no longer safe."""
         assert station.backend
-        safe_a, now_s = self.control_loop.defaults_a, self.clock()
-        is_unsafe = any((c.held.default_a or 0) > safe_a[c.station_id] for c in station.connectors)
-        is_due = now_s - station.backend.let_in_s >= _LET_IN_GAP_S and station.remote is None
-        if is_let_in := is_unsafe and is_due and not self.live.config.service.shadow:
-            station.backend.let_in_s = now_s
-        return is_let_in
+        safe_a = [self.control_loop.defaults_a[c.station_id] for c in station.connectors]
+        pairs = zip(station.connectors, safe_a, strict=True)
+        is_unsafe = any((connector.held.default_a or 0) > amps for connector, amps in pairs)
+        is_steered = station.remote is None and not self.live.config.service.shadow
+        return is_unsafe and is_steered and station.backend.may_try(safe_a)
 
     async def add_chargers(self, config: SiteFile) -> None:
         """`config` has all chargers as they were, and may have more, on other wiring."""

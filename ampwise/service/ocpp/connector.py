@@ -69,6 +69,12 @@ class Connector:
         return session is not None and session.backend_id == "" and not self.any_phases
 
     @property
+    def is_stuck_with_no_id(self) -> bool:
+        """Whether its car may charge, but can get nothing other than the default."""
+        session = self.held.session
+        return self.needs_id and self.lacks_id and session is not None and session.allowed
+
+    @property
     def escapes_profiles(self) -> bool:
         """Whether it charges with no transaction, under profiles that hold only within one."""
         session = self.held.session
@@ -204,6 +210,8 @@ class Connector:
         if default_a is None or self.escapes_profiles:
             return self.charger.pilots.max_a
         is_delayed = self.is_waiting(time_s) if self.held.session else self.held.default_delay_s
+        if schedule := self.held.default_schedule:
+            return [amps for start_s, amps in schedule if start_s <= max(time_s, 0)][-1]
         return 0.0 if is_delayed else default_a
 
     def allowed_a(self, wanted_a: float) -> float:

@@ -54,6 +54,7 @@ class ControlLoop:
         self._cap_ahead_s = live.config.limit_s if live.config.fuse_a else self._renew_s
         self._cuts: dict[Connector, asyncio.Task[bool]] = {}  # the guard's, since the plan
         self._open_cuts: dict[Connector, asyncio.Task[bool]] = {}  # earlier ones with no answer yet
+        self._lowering: dict[Connector, asyncio.Task[bool]] = {}  # defaults, beside the updates
         self.updating = asyncio.Lock()
         self.planned_s = live.state.timeline.site_s or self._clock()
         self.place_connectors()
@@ -79,14 +80,31 @@ class ControlLoop:
         return task
 
     async def hold_to_caps(self, station: Station) -> bool:
-        """Cut each car there that is above its cap. Tells whether all cuts were confirmed."""
-        now_s, tasks = self._clock(), []
-        for connector in station.connectors:
-            if connector.held.session:
-                cap_a = caps.lowest_a(caps.for_car(connector, now_s), now_s + self._cap_ahead_s)
-                if connector.room_a(now_s) > cap_a:
-                    tasks.append(self.cut(connector, connector.limit_a(cap_a)))
-        return all([await asyncio.shield(task) for task in tasks])
+        """Bring its cars and defaults under their caps, beside any update. Tells if that held.
+
+        A car that has not been heard of on this connection may be gone, so its cut need not hold.
+        """
+        now_s, is_held = self._clock(), True
+        over = [
+            c for c in station.connectors if c.held.session and c.room_a(now_s) > self._cap_a(c)
+        ]
+        cuts = {c: self.cut(c, c.limit_a(self._cap_a(c))) for c in over if station.ready}
+        for connector in over:
+            is_cut = connector in cuts and await asyncio.shield(cuts[connector])
+            session = connector.held.session
+            heard_s = max(session.sampled_s or 0, session.seen_s or 0) if session else 0
+            is_held &= is_cut or heard_s < station.contact.began_s
+        for connector in station.connectors if station.ready else ():
+            default_a = self._lower_default_a(connector)
+            if default_a is not None and not connector.held.unconfirmed_default_a:
+                send = partial(self._sender.default, connector, default_a)
+                self._lowering[connector] = task = asyncio.create_task(_sent(connector, send))
+                is_held &= await asyncio.shield(task)
+        return is_held
+
+    def _cap_a(self, connector: Connector) -> float:
+        now_s = self._clock()
+        return caps.lowest_a(caps.for_car(connector, now_s), now_s + self._cap_ahead_s)
 
     async def update(self) -> None:
         async with self.updating:
@@ -159,11 +177,17 @@ class ControlLoop:
         self.reserves.set_building(live.meter.worst_a())
 
         targets = {
-            c: _Target(c.limit_a(answer.pilots[c.station_id].planned_a), session)
+            c: _Target(
+                c.limit_a(min(answer.pilots[c.station_id].planned_a, self._cap_a(c))), session
+            )
             for c, session in steered.items()
         }
         for connector in self.connectors:
-            if (refused := connector.held.session) and not refused.allowed:
+            refused, awaits_id = (
+                connector.held.session,
+                connector.waits_for_id and connector.lacks_id,
+            )
+            if refused and not (refused.allowed or awaits_id):
                 targets[connector] = _Target(0.0, refused)
         return targets
 
@@ -223,12 +247,15 @@ class ControlLoop:
                 continue
             if connector.is_waiting(now_s) and not is_within(reserved, connector):
                 continue
+            wanted_a = connector.limit_a(
+                min(target.limit_a, caps.left_by_others_a(connector, now_s))
+            )
             if connector.would_surge(now_s):
                 if not reserved.take(connector.index, most_a):
                     continue
                 connector.surging = True
                 self._sender.note_limit(connector, most_a, until_s)
-            if (limit_a := highest_that_fits(reserved, connector, target.limit_a)) > pilot_a:
+            if (limit_a := highest_that_fits(reserved, connector, wanted_a)) > pilot_a:
                 self._sender.note_limit(connector, limit_a, until_s)
                 limits.append((connector, limit_a))
         if not (defaults or limits):
@@ -242,6 +269,8 @@ class ControlLoop:
         await asyncio.gather(*(self._send_limit(c, targets[c], a, until_s) for c, a in limits))
 
     def _is_default_too_low(self, connector: Connector) -> bool:
+        if connector in self._lowering and not self._lowering[connector].done():
+            return False
         held, default_a = connector.held, self.defaults_a[connector.station_id]
         is_late = held.default_delay_s > self._sender.wanted_delay_s(connector, default_a)
         return connector.station.ready and (is_late or (held.default_a or 0) < default_a)
@@ -296,12 +325,14 @@ class ControlLoop:
         if held.confirmed and held.confirmed.until_s > falls_s:
             return True
         is_on_default = held.confirmed is None or held.confirmed.until_s <= now_s
+        if held.default_schedule and is_on_default:
+            return True  # or it would change with that schedule, and not with the plan
         if is_on_default and self._live.config.fuse_a:  # no room is kept for a rise of that
             return (
                 bool(held.default_delay_s) or self.defaults_a[connector.station_id] > target.limit_a
             )
         if held.confirmed is None or (
-            target.limit_a == held.default_a and not held.default_delay_s
+            target.limit_a == held.default_a and not (held.default_delay_s or held.default_schedule)
         ):
             return held.default_delay_s > 0  # when a delay ends is the charger's own count
         until_s = held.confirmed.until_s

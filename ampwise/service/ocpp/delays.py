@@ -32,7 +32,7 @@ def wanted_delay_s(
         or station.has("surges_on_resume")
         or station.has("skips_transactions")
         or connector.is_stalled
-        or (connector.needs_id and connector.lacks_id)
+        or connector.is_stuck_with_no_id
         or connector.clock_has_jumped
         # Once put right, it could be before its car's start, and so on no relative schedule.
         or (station.clock.is_off and station.clock.likely_s > 0)

@@ -47,6 +47,7 @@ class ProfileSender:
                 connector.held.default_a = None
             if station.backend:
                 await handover.take_over(station, remote, self._clock(), self._store)
+                station.contact.took_over = True
             with suppress(NoReplyError):
                 await remote.clear_profile(None)
         for connector in station.connectors:

@@ -26,6 +26,8 @@ class Contact:
     rejected_delay: bool = False
     rejected_relative: bool = False
     rejected_schedule: bool = False
+    took_over: bool = False
+    checked_profiles: bool = False
 
 
 class Station:
@@ -94,7 +96,7 @@ class Station:
         """Whether its default can follow a backend's cap by the clock."""
         dialect = self.record.dialect or Dialect()
         is_dated = dialect.purpose == "transaction" and not (dialect.relative or self.clock.is_off)
-        return is_dated and not self.contact.rejected_schedule
+        return is_dated and not (self.contact.rejected_schedule or self.record.stamps_are_local)
 
     @property
     def delays_default(self) -> bool:

@@ -92,7 +92,7 @@ def _stop(handler: ChargerHandler, said: Payload) -> Payload:
     time_s, register_kwh = handler.seconds(said["timestamp"]), amount(said["meterStop"], 1e-3)
     handler.note_time(time_s)
     samples = handler.samples(said.get("transactionData", []), _value)
-    session = handler.find(str(said["transactionId"]))
+    session = handler.find(str(said["transactionId"])) if said["transactionId"] > 0 else None
     # It began offline and never got its id, or we missed the backend's answer.
     if session is None and (said["transactionId"] <= 0 or handler.misses_an_id):
         session = handler.match_stop(time_s, register_kwh or 0.0, said.get("idTag"))
@@ -189,7 +189,7 @@ class Link16(Link):
         return await self._set(profile.connector, body, transaction_id)
 
     async def _set(self, connector: int, body: Payload, transaction_id: str | None) -> bool:
-        if transaction_id is not None and transaction_id.isdecimal():
+        if transaction_id is not None and transaction_id.removeprefix("-").isdecimal():
             body["transactionId"] = int(transaction_id)
         request = {"connectorId": connector, "csChargingProfiles": body}
         return is_accepted(await self.call("SetChargingProfile", request))

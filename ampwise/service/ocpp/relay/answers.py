@@ -1,5 +1,6 @@
 """What the backend's answers decide: a boot, a transaction's id, and who may charge."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 
@@ -10,7 +11,6 @@ from ampwise.service.ocpp.relay.state import BackendLink
 
 # A start that is sent again is often called concurrent with itself.
 _MAY_CHARGE = ("Accepted", "ConcurrentTx")
-_LONGEST_ID = 20
 
 
 def reader_for(
@@ -40,8 +40,7 @@ def _boot(backend: BackendLink, answer: Payload) -> None:
 def _start(
     handler: ChargerHandler, backend: BackendLink, session: Session, answer: Payload
 ) -> None:
-    name = str(answer.get("transactionId"))
-    if name.isascii() and name.isdecimal() and len(name) <= _LONGEST_ID and int(name):
+    if re.fullmatch(r"-?[0-9]{1,20}", name := str(answer.get("transactionId"))):
         handler.take_id(session, str(int(name)))
     _verdict(handler, backend, session, "idTagInfo", answer)
 

@@ -88,13 +88,18 @@ def as_body(profile: BackendProfile) -> tuple[Payload, Payload]:
     return _given(body), _given(schedule)
 
 
-def keep(station: Station, profile: BackendProfile, is_v16: bool) -> None:
-    """In place of those that it replaces. Raises BadProfileError, and changes nothing."""
+def keep(
+    station: Station, profile: BackendProfile, is_v16: bool, may_replace: bool = True
+) -> list[BackendProfile]:
+    """Returns those that it has replaced. Raises BadProfileError, and changes nothing."""
+    before = station.record.backend_profiles
+    replaced = [old for old in before if may_replace and _replaces(profile, old, is_v16)]
+    kept = [old for old in before if old not in replaced]
     is_misplaced = profile.purpose == "station" and profile.connector
-    kept = [old for old in station.record.backend_profiles if not _replaces(profile, old, is_v16)]
     if is_misplaced or profile.connector > len(station.connectors) or len(kept) >= _MOST_PROFILES:
         raise BadProfileError
     station.record.backend_profiles, station.unsaved = [*kept, profile], True
+    return replaced
 
 
 def clear(station: Station, request: Payload) -> bool:
@@ -127,7 +132,7 @@ def drop(station: Station, is_gone: Callable[[BackendProfile], bool]) -> bool:
 
 
 def give_to_session(station: Station, number: int, transaction_id: str) -> None:
-    """A car has started there, so the profiles that waited for one are its own."""
+    """A car has started there, or has got its token, so the profiles that waited are its own."""
     station.record.backend_profiles = [
         replace(profile, connector=number, transaction_id=transaction_id)
         if profile.awaits_start and profile.connector in (0, number)

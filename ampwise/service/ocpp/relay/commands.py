@@ -72,7 +72,7 @@ class Commands:
                 connector.held.default_a = None
             return Passed(partial(self._note_profiles, action, request))
         if action == "ClearChargingProfile":
-            return Answered(await self._clear(request))
+            return await self._clear(request)
         try:
             profile = self._read(action, request)
             if action in _REMOTE_STARTS:
@@ -108,33 +108,39 @@ class Commands:
 
     async def _set(self, profile: BackendProfile) -> Payload:
         """Accepted means in force: the backend may give the room to another charger at once."""
-        station, before = self._station, self._station.record.backend_profiles
-        backend_profiles.keep(station, profile, self._is_v16)
+        station = self._station
+        replaced = backend_profiles.keep(station, profile, self._is_v16)
         is_kept = await self._central.records.store() and await self._central.hold_to_caps(station)
         if not is_kept:
-            station.record.backend_profiles, station.unsaved = before, True
+            backend_profiles.drop(station, lambda kept: kept is profile)
+            station.record.backend_profiles = [*replaced, *station.record.backend_profiles]
             self._central.wake()
         return {"status": "Accepted" if is_kept else "Rejected"}
 
-    async def _clear(self, request: Payload) -> Payload:
+    async def _clear(self, request: Payload) -> Answered:
         if not backend_profiles.clear(self._station, request):
-            return {"status": "Unknown"}
+            return Answered({"status": "Unknown"})
         await self._central.records.store()
         await self._central.hold_to_caps(self._station)  # a lower profile may now be on top
-        return {"status": "Accepted"}
+        return Answered({"status": "Accepted"})
 
     async def _start(self, profile: BackendProfile, request: Payload) -> Passed:
         station = self._station
-        backend_profiles.keep(station, profile, self._is_v16)
+        # A start that is refused, as a second tap in an app is, must leave the first one's cap.
+        backend_profiles.keep(station, profile, self._is_v16, may_replace=False)
         await self._central.records.store()
         await self._central.hold_to_caps(station)
 
-        def drop_if_refused(reply: Payload) -> None:
-            if reply.get("status") != "Accepted":
-                backend_profiles.drop(station, lambda kept: kept is profile)
-                self._central.wake()
+        def is_earlier(kept: BackendProfile) -> bool:
+            places = [(p.purpose, p.connector, p.transaction_id) for p in (kept, profile)]
+            return kept is not profile and places[0] == places[1]
 
-        return Passed(drop_if_refused, {k: v for k, v in request.items() if k != "chargingProfile"})
+        def settle(reply: Payload) -> None:
+            is_accepted = reply.get("status") == "Accepted"
+            backend_profiles.drop(station, is_earlier if is_accepted else lambda p: p is profile)
+            self._central.wake()
+
+        return Passed(settle, {k: v for k, v in request.items() if k != "chargingProfile"})
 
     def _note_profiles(self, action: str, request: Payload, reply: Payload) -> None:
         """The charger holds these itself. They are known for when control begins."""

@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 from ocpp.messages import MessageType
 
 from ampwise.service.ocpp.central_system import CentralSystem
+from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.frames import action_and_payload, as_text, read_loosely
 from ampwise.service.ocpp.handler import ChargerHandler
 from ampwise.service.ocpp.link import Link
@@ -27,7 +28,7 @@ logger = logging.getLogger(__name__)
 _REPLIES = MessageType.CallResult, MessageType.CallError
 _RESENT = ("StartTransaction", "StopTransaction", "MeterValues", "TransactionEvent")
 _MOST_OPEN = 64  # calls whose late answer is still recognised, each way
-_MOST_QUEUED = 8
+_MOST_QUEUED, _LARGE_CHARACTERS = 64, 100_000
 _LONGEST_ID = 1000
 _STORE_WAIT_S = 2
 
@@ -103,10 +104,10 @@ class Relay:
 
     def _overhear(self, action: str, said: Any) -> _ChargerCall:
         station, handler = self._station, self._handler
-        before = [connector.held.session for connector in station.connectors]
+        before = [_identity(connector) for connector in station.connectors]
         ours = self._link.overhear(action, said, handler)
         for connector, old in zip(station.connectors, before, strict=True):
-            if (new := connector.held.session) and new is not old:
+            if (new := connector.held.session) and _identity(connector) != old:
                 backend_profiles.give_to_session(station, connector.number, new.transaction_id)
         read = answers.reader_for(action, said, ours, handler, self._backend)
         return _ChargerCall(action, read, self._central.take_note(handler))
@@ -128,6 +129,8 @@ class Relay:
             if "chargingprofile" not in text.casefold():  # which a charger might make sense of
                 await self._link.send(text)
         elif frame[0] == MessageType.Call:
+            if len(text) > _LARGE_CHARACTERS:  # only one such call waits at a time
+                await self._queued.join()
             await self._queued.put((frame, text, self._upstream.generation))
         elif not self._upstream.take_answer(frame[1]):
             await self._pass_answer(frame, text)
@@ -150,6 +153,7 @@ class Relay:
     async def _pass_commands(self, upstream: Upstream) -> None:
         while True:
             frame, text, generation = await self._queued.get()
+            self._queued.task_done()
             if generation != upstream.generation:  # nobody waits for it any more
                 continue
             name, (action, request) = frame[1], action_and_payload(frame)
@@ -184,6 +188,11 @@ class Relay:
             )
         except Exception:
             logger.exception("could not follow %.40r at %s", action, self._station.name)
+
+
+def _identity(connector: Connector) -> tuple[str, bool] | None:
+    session = connector.held.session
+    return (session.transaction_id, session.driver_id is None) if session else None
 
 
 def _result(frame: list[Any]) -> Payload | None:

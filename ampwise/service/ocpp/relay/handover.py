@@ -11,7 +11,7 @@ from ampwise.service.ocpp.messages import NoReplyError, Payload, Remote
 from ampwise.service.ocpp.records import BackendProfile, ConnectorRecord
 from ampwise.service.ocpp.relay import backend_profiles
 from ampwise.service.ocpp.relay.backend_profiles import BadProfileError, read_profile
-from ampwise.service.ocpp.schedules import own_ids
+from ampwise.service.ocpp.schedules import in_unit, own_ids
 from ampwise.service.ocpp.station import Station
 from evdata.unix_time import DAY_S
 from siteconfig.ocpp import Purpose
@@ -19,6 +19,7 @@ from siteconfig.ocpp import Purpose
 ID_OFFSET = 30_000  # far from a backend's own ids, and within 16 bits
 _FIRST_SPARE_ID = 29_000  # for limits whose own id was never known
 _WEEK_S = 7 * DAY_S
+_PAST_ALL_LIMITS_S = 6 * 3600
 
 Store = Callable[[], Awaitable[bool]]
 
@@ -49,12 +50,30 @@ async def take_over(station: Station, remote: Remote, now_s: float, store: Store
     await _stored(station, store)
 
 
+async def shows_other_profiles(station: Station, remote: Remote) -> bool:
+    """Whether it has got any from elsewhere, as when it was pointed at the backend for a while.
+
+    1.6 shows only those that raise the default, which are those that could overload a wire.
+    """
+    own = {i for c in station.connectors for i in own_ids(c, station.record.id_offset)}
+    if (reported := await remote.report_profiles()) is not None:
+        return any(isinstance(body, dict) and body.get("id") not in own for _, body in reported)
+    for connector in station.connectors:
+        schedule = await remote.composite(connector.number, _PAST_ALL_LIMITS_S)
+        if schedule and schedule["chargingSchedulePeriod"] and connector.held.default_a is not None:
+            most = in_unit(connector, schedule["chargingRateUnit"], connector.held.default_a + 1)
+            if schedule["chargingSchedulePeriod"][-1]["limit"] > most:
+                return True
+    return False
+
+
 async def hand_back(station: Station, remote: Remote) -> bool:
     """Leave the charger as its backend set it. Tells whether it confirmed all of that."""
     record = station.record
     is_done = await restore_profiles(station, remote) and await _clear_own(station, remote)
+    in_force = await remote.read_settings() if record.backend_settings else {}
     for name, value in list(record.backend_settings.items()):
-        if await remote.change_setting(name, value):
+        if in_force.get(name) == value or await remote.change_setting(name, value):
             record.backend_settings.pop(name, None)
     if is_done:
         record.dialect, record.proven, record.cleared = None, False, False
@@ -124,6 +143,15 @@ def _bound(station: Station, profile: BackendProfile) -> BackendProfile:
     return profile
 
 
+def _is_shown(profile: BackendProfile, shown: dict[Connector, BackendProfile | None]) -> bool:
+    own = next((shown[c] for c in shown if c.number == (profile.connector or 1)), None)
+    return own is not None and _limits_of(own) == _limits_of(profile)
+
+
+def _limits_of(profile: BackendProfile) -> set[float]:
+    return {limit for _, limit, _ in profile.periods}
+
+
 class _Composites:
     """1.6 shows only the sum of its profiles. Clearing one purpose at a time tells them apart."""
 
@@ -135,6 +163,8 @@ class _Composites:
         station, record = self._station, self._station.record
         found: list[BackendProfile] = []
         shown = await self._read()
+        # An attempt that broke off may have kept a limit under the wrong purpose. It is read anew.
+        backend_profiles.drop(station, lambda p: p.profile_id is None and _is_shown(p, shown))
         purposes: tuple[Purpose, ...] = "transaction", "default", "station"
         for purpose in purposes:
             new = self._limits(shown, purpose)
@@ -151,8 +181,9 @@ class _Composites:
             found += new
             shown = await self._read()
         # What is still there is the charger's own. Some show 0 A whenever they have no car.
-        left = {c.number: profile.periods for c, profile in shown.items() if profile}
-        still_there = [p for p in found if left.get(p.connector or 1) == p.periods]
+        still_there = [profile for profile in found if _is_shown(profile, shown)]
+        if any(_limits_of(profile) == {0} for profile in still_there):
+            record.unread_limits_s = self._now_s
         backend_profiles.drop(station, still_there.__contains__)
         await _stored(station, self._store)
 

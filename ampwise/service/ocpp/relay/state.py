@@ -1,11 +1,12 @@
 """How one charger's link to the backend is doing."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 Connection = Literal["offline", "online", "redialling", "down", "refused"]
 
+_TRIES = 2
 _PROMPT_S = 2
 _SLOW_S = 20
 _RESEND_WITHIN_S = 300
@@ -22,7 +23,7 @@ class BackendLink:
     fault: str | None = None
     boot: Literal["accepted", "unanswered", "refused"] = "accepted"
     is_leaving: bool = False
-    let_in_s: float = -math.inf  # when it last connected with no backend
+    _tried_a: list[list[float]] = field(default_factory=list)
     _asked_s: float | None = None
     _troubled_s: float = -math.inf
     _trouble: str | None = None
@@ -32,6 +33,13 @@ class BackendLink:
         self.is_leaving, self._asked_s = False, None
         self.boot = "accepted" if self.boot == "unanswered" else self.boot
 
+    def may_try(self, defaults_a: list[float]) -> bool:
+        """Whether to let it in with no backend, for these. That may cost its queue an attempt."""
+        if self._tried_a.count(defaults_a) >= _TRIES:
+            return False
+        self._tried_a = [*self._tried_a[-_TRIES:], defaults_a]
+        return True
+
     def note_call(self, now_s: float) -> None:
         self._note_wait(now_s)
         self._asked_s = now_s
@@ -39,7 +47,7 @@ class BackendLink:
     def note_answer(self, now_s: float, will_be_resent: bool) -> None:
         if self._asked_s is None:  # to a call that the charger had given up
             return
-        self._troubled_s, self._trouble = -math.inf, None
+        self._troubled_s, self._trouble, self._tried_a = -math.inf, None, []
         self._note_wait(now_s)
         self._asked_s = None
         if will_be_resent:

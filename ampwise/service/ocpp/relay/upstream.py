@@ -19,7 +19,7 @@ from ampwise.service.ocpp.relay.state import BackendLink
 _MOST_FRAMES, _MOST_CHARACTERS = 256, 4_000_000
 _FIRST_PAUSE_S = 0.1
 _TURN_S = 5
-_STEADY_S = 30  # a connection that is closed sooner, with no word, is no recovery
+_STEADY_S = 30  # a connection that is closed sooner, with no answer, is no recovery
 
 
 @dataclass(slots=True)
@@ -49,7 +49,7 @@ class Upstream:
         self._has_frames = asyncio.Event()
         self._unanswered: _Frame | None = None
         self._is_answered, self._own_prefix = asyncio.Event(), uuid.uuid4().hex[:16]
-        self._is_over = False
+        self._is_over = self._has_answered = False
 
     def send(self, text: str, name: str | int | None = None) -> None:
         """It never waits, since the charger's next frame may be the answer to a cut."""
@@ -67,7 +67,7 @@ class Upstream:
     def take_answer(self, name: str | int) -> bool:
         """Tells whether it is to a call of our own, and so stays here."""
         if self._unanswered and self._unanswered.name == name:
-            self._unanswered = None
+            self._unanswered, self._has_answered = None, True
             self._is_answered.set()
         return str(name).startswith(self._own_prefix)
 
@@ -77,11 +77,12 @@ class Upstream:
         try:
             while True:
                 self._state.connection, self._state.fault = "online", None
-                began_s, has_spoken = loop.time(), await self._converse(on_frame)
+                began_s, self._has_answered = loop.time(), False
+                await self._converse(on_frame)
                 self.generation += 1
                 self._state.connection = "redialling"
                 self._state.fault = self._state.fault or "closes the connection."
-                if deadline_s is None or has_spoken or loop.time() - began_s >= _STEADY_S:
+                if deadline_s is None or self._has_answered or loop.time() - began_s >= _STEADY_S:
                     deadline_s = loop.time() + self._redial_s
                 if self._is_over or not (self._requeue() and await self._redial(deadline_s)):
                     if self._state.connection != "refused":
@@ -110,17 +111,14 @@ class Upstream:
         outbox.append(frame)
         self._has_frames.set()
 
-    async def _converse(self, on_frame: Callable[[str], Awaitable[None]]) -> bool:
-        """Tells whether the backend said anything."""
-        has_spoken, writing = False, asyncio.create_task(self._write(self._socket))
+    async def _converse(self, on_frame: Callable[[str], Awaitable[None]]) -> None:
+        writing = asyncio.create_task(self._write(self._socket))
         try:
             with suppress(ConnectionClosed):
                 async for text in self._socket:
-                    has_spoken = True
                     await on_frame(text if isinstance(text, str) else text.decode(errors="replace"))
         finally:
             writing.cancel()
-        return has_spoken
 
     async def _write(self, socket: ClientConnection) -> None:
         with suppress(ConnectionClosed):
