@@ -72,25 +72,25 @@ def day(folder: Path, seed: int) -> bool:
 
 
 async def fuse(folder: Path) -> bool:
-    """Three sites at once, on the real clock."""
+    """Four sites at once, on the real clock. By 340 s every car is on its default."""
 
-    async def one(jump_after_s: int, states_maximum: bool) -> bool:
+    async def one(jump_after_s: int, stated_a: float | None) -> bool:
         async with Backend() as backend:
 
             async def switch(is_on: bool) -> None:
                 await (backend.start() if is_on else backend.kill())
 
-            case = jump_after_s, states_maximum
+            case = jump_after_s, stated_a
             got = await backend_outage.play(folder / str(case), backend, time.time, *case, switch)
         print(
-            f"jump {jump_after_s} s after the kill, its size {'' if states_maximum else 'not '}"
-            f"stated: longest overload {got.longest_overload_s:.1f} s, fuse heat "
+            f"jump {jump_after_s} s after the kill, to {backend_outage.HIGH_A} A, with "
+            f"{stated_a} stated: longest overload {got.longest_overload_s:.1f} s, fuse heat "
             f"{got.hottest:.0%}; cars draw {got.before_a:.0f} A before, {got.during_a:.0f} A in "
             f"the outage and {got.after_a:.0f} A after"
         )
         return got.hottest < 1 and got.longest_overload_s <= 30
 
-    return all(await asyncio.gather(one(2, True), one(20, True), one(90, False)))
+    return all(await asyncio.gather(one(2, 44), one(20, 44), one(340, None), one(340, 20)))
 
 
 @asynccontextmanager

@@ -17,6 +17,7 @@ from controller.site import MAX_PHASES, Site
 
 _JUMP_A = 3.0
 _JUMP_KW = 2.0
+_LASTING_S = 10
 
 
 class Guard:
@@ -53,6 +54,11 @@ class Guard:
     def is_over(self) -> Bools:
         """Which limits the latest reading broke."""
         return self._building.over_for_s >= 0
+
+    @property
+    def lasting_overloads_a(self) -> Floats:
+        """The building's load on each line that cuts have not brought under the fuse. Else 0."""
+        return np.where(self._building.over_for_s >= _LASTING_S, self._latest, 0.0)[:-1]
 
     def rewire(self, site: Site, draws: Sequence[Draw]) -> None:
         """For more chargers on the same connection. The building's highs stay known."""

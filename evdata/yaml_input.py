@@ -66,7 +66,7 @@ def _syntax_error(error: yaml.MarkedYAMLError, text: str, source: str) -> InputE
         remedy = f"Stay within the limit of {MAX_DEPTH} levels."
     else:
         remedy = "Check the indentation, brackets and quotes, here and just above."
-    shown = re.sub(r"(password[\"']?\s*:?\s).*", r"\1...", lines[index].strip())
+    shown = re.sub(r"(password[\"']?(\s*:\s*|\s)).*", r"\1...", lines[index].strip())
     return InputError(
         f"{source}, line {index + 1}: {quote(shown)} is not valid YAML ({error.problem}). {remedy}"
     )
@@ -120,7 +120,10 @@ class _Builder:
                 problem = f"the key {quote(key)} is already on line {first_lines[key]}. Remove one."
                 raise self._error(event, problem)
             first_lines[key] = event.start_mark.line + 1
-            value = self._value(next(self._events), depth)
+            first = next(self._events)
+            if key == "password" and self._is_markup(first):  # the usual messages would show it
+                raise self._error(first, "YAML does not read this as text. Put it in quotes.")
+            value = self._value(first, depth)
             if key != "<<":
                 mapping[key] = value
                 continue
@@ -129,6 +132,11 @@ class _Builder:
                     raise self._error(event, "'<<' merges mappings. Give it one, as in '<<: *a'.")
                 mapping = defaults | mapping
         return mapping
+
+    def _is_markup(self, event: Any) -> bool:
+        if isinstance(event, yaml.AliasEvent):
+            return event.anchor not in self._anchors
+        return event.tag not in (None, "tag:yaml.org,2002:str")
 
     def _children(self) -> Iterator[Any]:
         while not isinstance(event := next(self._events), yaml.CollectionEndEvent):

@@ -1,5 +1,6 @@
 """Building blocks of a schema, and the check of a document against one."""
 
+import re
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -41,6 +42,9 @@ class Section(BaseModel):
             return given
         for key in given:
             if key not in cls.model_fields:
+                is_stray = "password" in given and given[key] is None
+                if is_stray or re.match(r"password\W", str(key)):  # it may be a part of one
+                    raise ValueError("put a space after 'password:', and the password in quotes.")
                 raise ValueError(f"unknown key '{key}'. {suggest(str(key), cls.model_fields)}")
         return {key: value for key, value in given.items() if value is not None}
 

@@ -26,9 +26,9 @@ class Outcome:
     hottest: float
 
 
-async def play(folder, backend, clock, jump_after_s, states_maximum, switch):
-    """`switch` kills or starts the backend. The building's highest load may be news to the site."""
-    meter = {"fuse_a": FUSE_A} | ({"building_max_a": HIGH_A} if states_maximum else {})
+async def play(folder, backend, clock, jump_after_s, stated_a, switch):
+    """`switch` kills or starts the backend. `stated_a` is what the site file expects at most."""
+    meter = {"fuse_a": FUSE_A} | ({"building_max_a": stated_a} if stated_a else {})
     document = {
         "site": {"timezone": "Europe/Oslo", "volts": 400, "chargers": {"count": 10, "phases": 3}},
         "tariff": {"revenue_per_kwh": 0.4, "energy": [{"price_per_kwh": 0.1}]},

@@ -5,6 +5,8 @@ import pytest
 from ampwise.demo.car import VirtualCar
 from ampwise.demo.faults import Faults
 from ampwise.service.ocpp.messages import stamp
+from ampwise.service.site import actions
+from ampwise.service.site.readings import Reading
 from tests.ocpp_link.yard import DEFAULT_A, THREE_PHASE, VERSIONS, in_loop
 from tests.relay.rig import clear_profile, needs_ocpp_rpc, open_relay, profile, restart, set_profile
 
@@ -137,7 +139,11 @@ async def test_a_profile_inside_a_remote_start_caps_that_car_alone(
         assert offline_limits(yard, "A", [0, 1]) == [7, 7]
         await yard.unplug("A")
         await yard.plug("A")
-        await backend.call("A", action, request)
+        yard["A"].hardware.start_remotely = lambda *_: True  # but somebody else shows a card
+        await backend.call("A", action, capped)
+        await yard.unplug("A")
+        yard["A"].faults.waits_for_start = False
+        await yard.plug("A", tag="card")
         await yard.run()
         assert offline_limits(yard, "A", [0, 1]) == [32, DEFAULT_A]
 
@@ -167,6 +173,8 @@ async def test_watts_and_fewer_phases_are_kept_as_power(tmp_path, version):
         await set_profile(yard, "B", (0, 24, 1))
         await yard.run(2)
         assert yard.limits("AB") == [10, 8]
+        await set_profile(yard, "A", 6 * 230 * 3, unit="W")
+        assert yard.limits("A") == [6]
 
 
 @in_loop
@@ -263,3 +271,21 @@ async def test_a_cap_under_the_fallback_is_not_sent_again_at_each_step(tmp_path,
         yard.live.controller.step, writes = lambda _: 1 / 0, len(yard["A"].hardware.writes)
         await yard.run(8)
         assert (len(yard["A"].hardware.writes), yard.limits("A")) == (writes, [6])
+
+
+@pytest.mark.parametrize("meter", [None, {"fuse_a": 80, "building_max_a": 10}])
+@in_loop
+async def test_a_schedule_is_followed_to_within_seconds(tmp_path, version, meter):
+    async with open_relay(tmp_path, version, meter=meter) as (yard, _):
+        limits_a = []
+        await yard.plug("A")
+        await set_profile(yard, "A", 20, (40, 10), (60, 0), (80, 32))
+        writes = len(yard["A"].hardware.writes)
+        for _ in range(18):
+            if meter:
+                site_a = [10 + yard["A"].hardware.draw_a(1)]
+                actions.add_reading(yard.live, Reading(yard.clock(), site_a=tuple(site_a)))
+            await yard.run(seconds=5)
+            limits_a += yard.limits("A")
+        assert limits_a[1:] == [20] * 6 + [10] * 4 + [0] * 4 + [32] * 3
+        assert len(yard["A"].hardware.writes) - writes < 12

@@ -26,10 +26,8 @@ def test_faults_on_both_sides_lose_no_transaction_and_overload_nothing(morning, 
     assert all(outcome.events[name] for name in (*billing_day.FAULTS, "resent"))
 
 
-@pytest.mark.parametrize(("jump_after_s", "states_maximum"), [(2, True), (20, True), (20, False)])
-def test_the_fuse_holds_when_the_building_jumps_in_an_outage(
-    tmp_path, jump_after_s, states_maximum
-):
+@pytest.mark.parametrize(("jump_after_s", "stated_a"), [(2, 44), (20, 44), (340, 20)])
+def test_the_fuse_holds_when_the_building_jumps_in_an_outage(tmp_path, jump_after_s, stated_a):
     """A loop that skips idle time needs both ends of each socket, so this backend is the demo's."""
 
     async def play():
@@ -47,7 +45,7 @@ def test_the_fuse_holds_when_the_building_jumps_in_an_outage(
         backend = SimpleNamespace(url=f"ws://127.0.0.1:{ports[0]}")
         async with running:
             return await backend_outage.play(
-                tmp_path / "site", backend, clock, jump_after_s, states_maximum, switch
+                tmp_path / "site", backend, clock, jump_after_s, stated_a, switch
             )
 
     with asyncio.Runner(loop_factory=lambda: SkippingLoop(counts_work=False)) as runner:
@@ -55,5 +53,5 @@ def test_the_fuse_holds_when_the_building_jumps_in_an_outage(
     room_a = backend_outage.FUSE_A - backend_outage.HIGH_A
     assert min(outcome.before_a, outcome.after_a) > 48
     assert outcome.during_a <= room_a
-    assert outcome.longest_overload_s <= (0 if states_maximum and jump_after_s > 5 else 30)
+    assert outcome.longest_overload_s <= (0 if stated_a == 44 and jump_after_s > 5 else 30)
     assert outcome.hottest < 1

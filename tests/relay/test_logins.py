@@ -187,3 +187,22 @@ def test_a_bad_section_gets_one_message_with_no_password_in_it(tmp_path, ocpp, m
     with pytest.raises(InputError, match=message) as raised:
         Logins(load_site_file(write_site(tmp_path, ocpp=ocpp)), "0.0.0.0")
     assert OWN not in str(raised.value)
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "password:Se3cret",
+        "password: *Se3cret",
+        "password: !Se3cret x",
+        "password: a,Se3cret",
+        "password:Se3cret {",
+    ],
+)
+def test_a_password_that_is_typed_wrongly_is_not_repeated(tmp_path, typed):
+    path = write_site(tmp_path)
+    section = f"ocpp: {{backend: {{url: '{URL}'}}, chargers: {{A: {{backend: {{{typed}}}}}}}}}"
+    path.write_text(path.read_text() + section)
+    with pytest.raises(InputError, match="quotes") as raised:
+        load_site_file(path)
+    assert "Se3cret" not in str(raised.value)

@@ -108,3 +108,35 @@ async def test_a_charger_is_let_in_just_to_lower_a_default_that_is_no_longer_saf
         for name in "AB":  # one is safe now, and the other's queue must not run out of attempts
             with pytest.raises(InvalidStatus, match="503"):
                 await yard[name].connect(yard.url)
+
+
+@in_loop
+async def test_a_charger_that_was_away_when_the_backend_died_is_let_in_and_lowered(
+    tmp_path, version
+):
+    async with open_relay(tmp_path, version) as (yard, backend):
+        await yard.plug("A")
+        await yard.stop()
+        await backend.kill()
+        await yard.start()
+        await yard["A"].connect(yard.url)
+        await all_closed(yard)
+        assert yard.limits("A") == [DEFAULT_A]
+
+
+@in_loop
+async def test_nothing_rises_after_an_outage_until_the_backend_has_answered(tmp_path, version):
+    async with open_relay(tmp_path, version) as (yard, backend):
+        await yard.plug("A")
+        await backend.close("A")
+        await until(lambda: yard.central.stations["A"].remote is None)
+        await backend.set(delay_s=3600)
+        connecting = asyncio.create_task(yard["A"].connect(yard.url))
+        await until(lambda: yard.central.stations["A"].ready)
+        await yard.central.settle()
+        assert yard.limits("A") == [DEFAULT_A]
+        connecting.cancel()
+        await backend.set(delay_s=0)
+        await yard["A"].call("Heartbeat", {})
+        await yard.settle()
+        assert yard.limits("A") == [32]

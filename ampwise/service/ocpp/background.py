@@ -4,7 +4,7 @@ import math
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from ampwise.service.ocpp import no_transaction, remote_control
+from ampwise.service.ocpp import caps, no_transaction, remote_control
 from ampwise.service.ocpp.configuration import SHARED, configure
 from ampwise.service.ocpp.connector import Connector
 from ampwise.service.ocpp.delays import QUIET_S, REJECTIONS_TO_GIVE_UP
@@ -40,6 +40,9 @@ class BackgroundCalls:
         if station.record.backend_profiles:
             backend_profiles.drop_ended(station, now_s)
         for connector in station.connectors:
+            if (cap_a := caps.present_a(connector, now_s)) != connector.cap_a:
+                connector.cap_a = cap_a
+                self._wake()
             if connector.waits_for_id and connector.lacks_id:
                 self._watch_unnamed_car(connector, now_s)
             if no_transaction.open_if_due(connector, now_s):

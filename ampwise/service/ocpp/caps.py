@@ -14,6 +14,8 @@ from evdata.unix_time import DAY_S
 Steps = tuple[tuple[float, float], ...]  # (from when, amps). The first holds now.
 
 _DAYS_AHEAD = 9  # from the start of today, so that all of a weekly schedule is in it
+_AHEAD_S = 5
+_NOMINAL_VOLTS_SHARE = 0.995  # backends reckon with 230 V, where 400 V gives 230.9
 _DEFAULT_PERIODS = 6  # chargers hold only so many
 _LOWEST_BATTERY_VOLTS = 200
 _NO_CAP: Steps = ((0.0, math.inf),)
@@ -36,7 +38,7 @@ class _Outlet:
 
 
 def for_car(connector: Connector, now_s: float) -> Steps:
-    """The cap on the car that is there. A charger whose backend is gone gets its safe value."""
+    """The cap on the car that is there. A charger whose backend is in doubt gets its safe value."""
     station, held = connector.station, connector.held
     steps = _NO_CAP
     if held.session and station.record.backend_profiles:
@@ -44,9 +46,14 @@ def for_car(connector: Connector, now_s: float) -> Steps:
         phases = connector.charger.phases_in_use(connector.phases)
         outlet = _outlet(connector, sharers, phases, held.session.started_s)
         steps = _stacked(_profiles(connector, held.session.transaction_id), outlet, now_s // DAY_S)
-    if station.backend and station.backend.is_leaving and held.default_a is not None:
+    if station.backend and station.backend.is_in_doubt and held.default_a is not None:
         steps = _lower_of(steps, ((0.0, held.default_a),))
     return steps if steps is _NO_CAP else _from(steps, now_s)
+
+
+def present_a(connector: Connector, now_s: float) -> float:
+    """Its car's cap. A limit ends where that falls, so the next is sent just before."""
+    return lowest_a(for_car(connector, now_s), now_s + _AHEAD_S)
 
 
 def for_default(connector: Connector, now_s: float) -> Steps:
@@ -200,7 +207,11 @@ def _amps(profile: BackendProfile, period: tuple[int, float, int | None], outlet
     if outlet.battery_volts:
         return limit * (outlet.battery_volts if profile.unit == "A" else 1) / outlet.watts_per_amp
     share = min(1, (phases or outlet.phases) / outlet.phases)
-    per_phase_a = limit if profile.unit == "A" else limit / outlet.watts_per_amp / share
+    per_phase_a = (
+        limit
+        if profile.unit == "A"
+        else limit / (outlet.watts_per_amp * _NOMINAL_VOLTS_SHARE) / share
+    )
     return max(per_phase_a * share, outlet.lowest_a * (per_phase_a >= outlet.lowest_a))
 
 

@@ -114,7 +114,7 @@ class CentralSystem:
     async def lower_to_safe(self, station: Station) -> None:
         """For a charger whose backend is gone. What it does not confirm stays reserved."""
         assert station.backend
-        station.backend.is_leaving = True
+        station.backend.is_leaving = station.backend.is_in_doubt = True
         for _ in range(0 if self.live.config.service.shadow else _ATTEMPTS_TO_LOWER):
             station.retry_s = 0.0
             self._start_what_is_due(station)
@@ -123,11 +123,17 @@ class CentralSystem:
         await self.records.store_within(_TICK_S)
 
     def lets_in_to_lower(self, station: Station) -> bool:
-        """Whether it may connect with no backend, since its default is no longer safe."""
+        """Whether it may connect with no backend, since it offers more than is safe."""
         assert station.backend
         safe_a = [self.control_loop.defaults_a[c.station_id] for c in station.connectors]
-        pairs = zip(station.connectors, safe_a, strict=True)
-        is_unsafe = any((connector.held.default_a or 0) > amps for connector, amps in pairs)
+        offers_a = [
+            max(
+                c.held.default_a or 0,
+                c.room_a(self.clock()) if c.held.sent_limits and c.held.session else 0,
+            )
+            for c in station.connectors
+        ]
+        is_unsafe = any(offer_a > amps for offer_a, amps in zip(offers_a, safe_a, strict=True))
         is_steered = station.remote is None and not self.live.config.service.shadow
         return is_unsafe and is_steered and station.backend.may_try(safe_a)
 

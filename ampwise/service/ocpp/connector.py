@@ -50,6 +50,7 @@ class Connector:
     default_start_s: float = -math.inf  # on the charger's clock
     limit_basis: tuple[float, float] = (0.0, 0.0)  # the last limit's clock offset and volts
     waits_for_id: bool = False  # no limit is tried until the backend has named its transaction
+    cap_a: float = math.inf  # the backend's, when it was last looked at
     needs_id: bool = False  # it has rejected one with no id
 
     @property

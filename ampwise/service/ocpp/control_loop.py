@@ -50,8 +50,6 @@ class ControlLoop:
         self._renew_s = max(
             _RENEW_UPDATES * self.update_s, _FUSE_UPDATE_S * bool(live.config.fuse_a)
         )
-        # A limit ends where a backend's cap falls, but behind a fuse all must end together.
-        self._cap_ahead_s = live.config.limit_s if live.config.fuse_a else self._renew_s
         self._cuts: dict[Connector, asyncio.Task[bool]] = {}  # the guard's, since the plan
         self._open_cuts: dict[Connector, asyncio.Task[bool]] = {}  # earlier ones with no answer yet
         self._lowering: dict[Connector, asyncio.Task[bool]] = {}  # defaults, beside the updates
@@ -103,8 +101,7 @@ class ControlLoop:
         return is_held
 
     def _cap_a(self, connector: Connector) -> float:
-        now_s = self._clock()
-        return caps.lowest_a(caps.for_car(connector, now_s), now_s + self._cap_ahead_s)
+        return caps.present_a(connector, self._clock())
 
     async def update(self) -> None:
         async with self.updating:
@@ -151,7 +148,7 @@ class ControlLoop:
         for connector in self.connectors:
             end_if_vacated(connector, now_s)
             if car := snapshots.car_of(connector, now_s, elapsed_s, max_pause_s):
-                cars.append(snapshots.capped(car, connector, now_s, self._cap_ahead_s))
+                cars.append(snapshots.capped(car, connector, now_s))
                 session = connector.held.session
                 is_steered = connector.obeys or live.config.service.shadow
                 if session and session.allowed and is_steered and connector not in stuck:
@@ -336,7 +333,7 @@ class ControlLoop:
         ):
             return held.default_delay_s > 0  # when a delay ends is the charger's own count
         until_s = held.confirmed.until_s
-        return until_s - now_s <= self._renew_s and self._until_s() > until_s
+        return until_s - now_s <= self._renew_s and min(self._until_s(), falls_s) > until_s
 
     def _until_s(self) -> float:
         """No limit runs into a cap that the plan has not yet had to meet.

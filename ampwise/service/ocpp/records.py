@@ -36,7 +36,8 @@ class BackendProfile:
 
     With no `start_s` it counts from a car's start. One that `is_inherited` was found on the charger
     at first contact, and has no id if a composite schedule was all that could be read. One that
-    `is_withheld` is not on the charger. `transaction_id` is that of our own session.
+    `is_withheld` is not on the charger. `transaction_id` is that of our own session. Until
+    then, a remote start's has a `token_digest` to know its driver by.
     """
 
     profile_id: Annotated[int | None, key("id")]
@@ -54,6 +55,7 @@ class BackendProfile:
     transaction_id: Annotated[str | None, key("transaction_id")] = None
     is_inherited: Annotated[bool, key("inherited")] = False
     is_withheld: Annotated[bool, key("withheld")] = True
+    token_digest: Annotated[str | None, key("token_digest")] = None
 
     @property
     def awaits_start(self) -> bool:

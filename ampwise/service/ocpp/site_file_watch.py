@@ -91,7 +91,8 @@ class SiteFileWatch:
     def _alert(self, fault: str | None) -> None:
         live = self._central.live
         with live.lock:
-            live.alerts.set("site file", fault, live.clock())
+            for message in None, fault:  # each fault is an alert of its own, and so is logged
+                live.alerts.set("site file", message, live.clock())
 
 
 def _check_only_added(old: SiteFile, new: SiteFile, path: Path) -> None:

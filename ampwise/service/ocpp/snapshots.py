@@ -71,13 +71,13 @@ def car_of(connector: Connector, now_s: float, elapsed_s: float, max_pause_s: fl
     )
 
 
-def capped(car: Car, connector: Connector, now_s: float, ahead_s: float) -> Car:
-    """With its backend's cap. A fall within `ahead_s` counts as here."""
+def capped(car: Car, connector: Connector, now_s: float) -> Car:
+    """With its backend's cap."""
     steps = caps.for_car(connector, now_s)
     if caps.lowest_a(steps) >= (most_a := connector.charger.pilots.max_a):
         return car
     later = [(_time(s), min(amps, most_a)) for s, amps in steps[1:] if s < now_s + _PLAN_S]
-    cap_a = min(caps.lowest_a(steps, now_s + ahead_s), most_a)
+    cap_a = min(caps.present_a(connector, now_s), most_a)
     return replace(car, max_pilot_a=cap_a, later_max_pilots_a=tuple(later) or None)
 
 

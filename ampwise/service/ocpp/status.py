@@ -103,7 +103,9 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(names[:_NAMED]) + more
 
 
-def alerts_of(connectors: Iterable[Connector], refused: Mapping[str, str]) -> dict[str, str]:
+def alerts_of(
+    connectors: Iterable[Connector], refused: Mapping[str, str], is_shadow: bool
+) -> dict[str, str]:
     """By subject. Offline chargers share one alert, since they tend to go together."""
     alerts, away = {}, []
     for connector in connectors:
@@ -121,7 +123,8 @@ def alerts_of(connectors: Iterable[Connector], refused: Mapping[str, str]) -> di
         elif session and session.sleepy and session.resumed_s is not None:
             alerts[name] = f"The car at {name} has not resumed after a pause. It may be asleep."
     if away:
-        alerts["(offline)"] = f"Not connected: {listed(away)}. What they may draw is reserved."
+        then = "" if is_shadow else " What they may draw is reserved."
+        alerts["(offline)"] = f"Not connected: {listed(away)}.{then}"
     for name, reason in list(refused.items())[-_NAMED:]:
         alerts[f"(refused) {name}"] = f"The charger {quote(name)} was refused: {reason}"
     return alerts

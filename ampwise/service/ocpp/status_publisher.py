@@ -49,7 +49,7 @@ class StatusPublisher:
             steered = [c for c in self._control.connectors if c.held.session and c.obeys]
             live.in_force_a = {c.station_id: c.pilot_a(now_s) for c in steered}
         await asyncio.sleep(0)
-        alerts = alerts_of(self._control.connectors, self.refused)
+        alerts = alerts_of(self._control.connectors, self.refused, is_shadow)
         alerts |= {f"(said) {n}": text for n, text in _recent(self._warnings, now_s).items()}
         of_backend = backend_alerts(self._stations.values(), live.config, now_s)
         await asyncio.sleep(0)
@@ -57,6 +57,10 @@ class StatusPublisher:
             alerts["(wiring)"] = (
                 f"Chargers that are out of control could overload "
                 f"{live.site.limits[rows[0]].name}. Connect them, or switch them off."
+            )
+        if live.meter.has_lasting_overload(now_s):
+            alerts["(fuse)"] = (
+                "The main fuse is overloaded, and no cut has ended that. Switch some load off."
             )
         await asyncio.to_thread(self._set_alerts, alerts, of_backend, now_s)
 

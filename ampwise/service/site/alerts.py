@@ -67,7 +67,7 @@ class Alerts:
             logger.warning("alert %s: %s", kind, message)
             self._standing[key] = Alert(kind, subject, message, datetime.fromtimestamp(now_s, UTC))
         elif old is not None:
-            logger.info("alert %s is over", kind)
+            logger.info("alert %s is over (%.60s)", kind, old.message)
             del self._standing[key]
             row = kind, subject, old.message, old.since.timestamp(), now_s
             self._store.queue("INSERT INTO alerts VALUES (?, ?, ?, ?, ?)", row)

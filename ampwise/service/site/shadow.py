@@ -92,7 +92,7 @@ class ShadowSite:
         assert own.meter
         record.pilots_a = {n: decision.pilots_a[v.car.station_id] for n, v in own.visits.items()}
         period = self.periods.setdefault(month_of(own.meter.rates.period), ShadowPeriod())
-        period.peaks_kw = [float(peak_kw) for peak_kw in own.meter.peaks_kw]
+        period.peaks_kw = _peaks_kw(own.meter)
         if hours:
             loads_kw = np.array([[own.charging_kw], [real.charging_kw]]) + real.other_kw
             costs = billing.energy_costs(real.tariff, np.array([last_s, now_s]), loads_kw)
@@ -144,6 +144,16 @@ class ShadowSite:
         pilot_a = self._record.pilots_a.get(own.car.session_id, 0.0)
         draw_a = min(pilot_a, seen.top_draw_a or pilot_a)
         return own.car.energy_kwh + draw_a * seen.kw_per_amp * hours
+
+
+def _peaks_kw(meter: billing.DemandMeter) -> list[float]:
+    """With what each open window has so far, as in the real bill."""
+    peaks_kw = []
+    for index, charge in enumerate(meter.rates.tariff.demand):
+        open_kw = meter.window_kwh[index] * 60 / charge.window_minutes
+        applies = meter.rates.demand_applies[index].at(meter.now_s)
+        peaks_kw.append(max(float(meter.peaks_kw[index]), float(open_kw * applies)))
+    return peaks_kw
 
 
 def _until(end: Departure, snapshot: Snapshot, hours: float) -> float:

@@ -67,6 +67,10 @@ class SiteMeter:
     def is_over_fuse(self) -> bool:
         return bool(self._guard.is_over[:-1].any())
 
+    def has_lasting_overload(self, now_s: float) -> bool:
+        with self._lock:
+            return bool(self._guard.lasting_overloads_a.any()) and not self.is_blind(now_s)
+
     def is_blind(self, now_s: float) -> bool:
         """Whether there is a fuse, and no fresh reading of its lines."""
         with self._lock:
@@ -201,7 +205,8 @@ class SiteMeter:
         """The same by line, for the fuse."""
         connection = self._site.connection
         if connection and connection.building_max_a:
-            return list(connection.building_max_a)
+            with self._lock:  # it may prove the statement wrong
+                return np.fmax(connection.building_max_a, self._guard.lasting_overloads_a).tolist()
         with self._lock:
             highest_a = self._guard.highest.highest_a()
         highest_a[self._checks.reversed_lines] = np.nan

@@ -38,7 +38,7 @@ def backend_alerts(stations: Iterable[Station], config: SiteFile, now_s: float) 
     for station in stations:
         backend = station.backend
         if backend and backend.fault and backend.connection in ("down", "refused"):
-            then = "" if config.service.shadow else ", charge at their safe values,"
+            then = "" if config.service.shadow else ", fall back on their safe values,"
             text = (
                 f"The backend {backend.fault.replace('{', '(').replace('}', ')')} These chargers "
                 f"are turned away{then} and queue their messages: {{}}."

@@ -1,5 +1,6 @@
 """The backend's charging profiles: read from either version's messages, kept, and cleared."""
 
+import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from ampwise.service.ocpp.messages import Payload, stamp
-from ampwise.service.ocpp.records import BackendProfile
+from ampwise.service.ocpp.records import BackendProfile, Session
 from ampwise.service.ocpp.station import Station
 from evdata.unix_time import DAY_S
 from siteconfig.ocpp import Purpose
@@ -131,14 +132,24 @@ def drop(station: Station, is_gone: Callable[[BackendProfile], bool]) -> bool:
     return has_changed
 
 
-def give_to_session(station: Station, number: int, transaction_id: str) -> None:
+def give_to_session(station: Station, number: int, session: Session) -> None:
     """A car has started there, or has got its token, so the profiles that waited are its own."""
+    digests = None, digest_of(session.driver_id)
     station.record.backend_profiles = [
-        replace(profile, connector=number, transaction_id=transaction_id)
-        if profile.awaits_start and profile.connector in (0, number)
+        replace(profile, connector=number, transaction_id=session.transaction_id, token_digest=None)
+        if profile.awaits_start
+        and profile.connector in (0, number)
+        and profile.token_digest in digests
         else profile
         for profile in station.record.backend_profiles
     ]
+
+
+def digest_of(token: str | None) -> str | None:
+    """Too short to tell whose it is."""
+    return (
+        hashlib.sha256(token.casefold().encode(errors="replace")).hexdigest()[:4] if token else None
+    )
 
 
 def drop_ended(station: Station, now_s: float) -> None:

@@ -94,7 +94,9 @@ class Commands:
         session = connector.held.session if connector else None
         if action in _REMOTE_STARTS:  # in 2.0.1 the transaction may have begun with the cable
             name = session.transaction_id if session and session.driver_id is None else None
-            return replace(profile, purpose="transaction", transaction_id=name)
+            token = request.get("idTag") or request.get("idToken", {}).get("idToken")
+            digest = None if name else backend_profiles.digest_of(token)
+            return replace(profile, purpose="transaction", transaction_id=name, token_digest=digest)
         if profile.purpose != "transaction":
             return profile
         if connector is None or connector.is_vacant:

@@ -108,7 +108,7 @@ class Relay:
         ours = self._link.overhear(action, said, handler)
         for connector, old in zip(station.connectors, before, strict=True):
             if (new := connector.held.session) and _identity(connector) != old:
-                backend_profiles.give_to_session(station, connector.number, new.transaction_id)
+                backend_profiles.give_to_session(station, connector.number, new)
         read = answers.reader_for(action, said, ours, handler, self._backend)
         return _ChargerCall(action, read, self._central.take_note(handler))
 

@@ -38,7 +38,7 @@ async def take_over(station: Station, remote: Remote, now_s: float, store: Store
     if reported is None:
         await _clear_known(station, remote, store)
         return await _Composites(station, remote, now_s, store).read_and_clear()
-    known = {profile.profile_id for profile in record.backend_profiles}
+    known = {profile.profile_id for profile in record.backend_profiles if not profile.is_inherited}
     backend_profiles.drop(station, lambda profile: not profile.is_withheld)
     for number, body in reported:
         try:

@@ -16,6 +16,7 @@ _RESEND_WITHIN_S = 300
 class BackendLink:
     """`fault` says why it is down or refused. A charger that `is_leaving` is about to be closed.
 
+    From then until the backend next answers it, that `is_in_doubt`, and nothing is raised.
     `boot` is what became of its latest boot message. Only after `accepted` may it be called.
     """
 
@@ -23,6 +24,7 @@ class BackendLink:
     fault: str | None = None
     boot: Literal["accepted", "unanswered", "refused"] = "accepted"
     is_leaving: bool = False
+    is_in_doubt: bool = False
     _tried_a: list[list[float]] = field(default_factory=list)
     _asked_s: float | None = None
     _troubled_s: float = -math.inf
@@ -45,6 +47,7 @@ class BackendLink:
         self._asked_s = now_s
 
     def note_answer(self, now_s: float, will_be_resent: bool) -> None:
+        self.is_in_doubt = self.is_leaving
         if self._asked_s is None:  # to a call that the charger had given up
             return
         self._troubled_s, self._trouble, self._tried_a = -math.inf, None, []
