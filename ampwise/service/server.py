@@ -8,7 +8,7 @@ import socket
 import ssl
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -28,6 +28,7 @@ from siteconfig.ocpp import OcppSection
 # A step lets go of the interpreter hundreds of times, and waits this long for each return while
 # another thread trains. The default is 5 ms.
 SWITCH_INTERVAL_S = 0.0002
+_OPEN_FILES = 10_240
 _YOUNG_OBJECTS = 20_000  # more than a step makes, so that its own never count as old
 
 
@@ -119,6 +120,7 @@ class Listener:
         logging.basicConfig(format="%(levelname)s %(message)s")
         logging.getLogger("ampwise").setLevel(logging.INFO)
         sys.setswitchinterval(SWITCH_INTERVAL_S)
+        _allow_many_sockets()
         gc.collect()
         gc.freeze()  # a full collection stops every frame, and the libraries make it 0.3 s long
         gc.set_threshold(_YOUNG_OBJECTS)
@@ -152,6 +154,17 @@ def serve_site(
             app = create_app(live, listener.token)
         listener.announce(bound, ocpp, say)
         listener.serve(app, bound)
+
+
+def _allow_many_sockets() -> None:
+    """A relayed charger takes two, and the usual limit is 1,024."""
+    with suppress(ImportError, ValueError, OSError):  # Windows has no such limit
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
+        if 0 <= soft < wanted:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 def _relay_warnings(ocpp: OcppSection) -> Iterator[str]:

@@ -51,7 +51,7 @@ async def play(folder, backend, clock, jump_after_s, stated_a, switch):
     async with serving(config, folder / "site.db", clock) as (live, url), fuse.running(url):
         await wait(10)
         for charger in fuse.chargers:
-            charger.plug(VirtualCar(phases=3, max_a=16))
+            charger.plug(VirtualCar(phases=3))
         before_a = await wait(45)
         await switch(is_on=False)
         await wait(jump_after_s)

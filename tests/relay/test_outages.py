@@ -86,6 +86,10 @@ async def test_shadow_mode_closes_the_charger_and_sends_it_nothing(tmp_path, ver
         await backend.kill()
         await all_closed(yard)
         assert not yard["A"].hardware.writes
+        await yard.run()
+        assert "The backend" in yard.alerts()
+        await yard.run(seconds=3600)  # no charger has dialled since, so nobody knows
+        assert "The backend" not in yard.alerts()
 
 
 @in_loop

@@ -37,7 +37,8 @@ class BackgroundCalls:
     def watch(self, station: Station) -> None:
         """Act on what time alone brings about. Called about once a second, connected or not."""
         now_s = self._clock()
-        if station.record.backend_profiles:
+        if station.backend:
+            station.backend.forget_old_fault(now_s)
             backend_profiles.drop_ended(station, now_s)
         for connector in station.connectors:
             if (cap_a := caps.present_a(connector, now_s)) != connector.cap_a:

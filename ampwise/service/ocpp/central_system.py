@@ -115,6 +115,7 @@ class CentralSystem:
         """For a charger whose backend is gone. What it does not confirm stays reserved."""
         assert station.backend
         station.backend.is_leaving = station.backend.is_in_doubt = True
+        station.backend.failed_s = self.clock()
         for _ in range(0 if self.live.config.service.shadow else _ATTEMPTS_TO_LOWER):
             station.retry_s = 0.0
             self._start_what_is_due(station)

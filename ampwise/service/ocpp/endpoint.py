@@ -104,7 +104,7 @@ class Endpoint:
         except DialError as error:
             if station.remote is None:
                 station.backend.connection = "refused" if error.is_refusal else "down"
-                station.backend.fault = str(error)
+                station.backend.fault, station.backend.failed_s = str(error), central.clock()
             if not (is_proven and central.lets_in_to_lower(station)):
                 return await _deny(socket, error.status)
             protocol = protocol if protocol in protocols else protocols[0]

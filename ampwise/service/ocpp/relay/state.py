@@ -9,6 +9,7 @@ Connection = Literal["offline", "online", "redialling", "down", "refused"]
 _TRIES = 2
 _PROMPT_S = 2
 _SLOW_S = 20
+_FAULT_KNOWN_S = 3600
 _RESEND_WITHIN_S = 300
 
 
@@ -25,6 +26,7 @@ class BackendLink:
     boot: Literal["accepted", "unanswered", "refused"] = "accepted"
     is_leaving: bool = False
     is_in_doubt: bool = False
+    failed_s: float = 0.0
     _tried_a: list[list[float]] = field(default_factory=list)
     _asked_s: float | None = None
     _troubled_s: float = -math.inf
@@ -34,6 +36,11 @@ class BackendLink:
         """A charger whose boot went unanswered sends it again, if it matters."""
         self.is_leaving, self._asked_s = False, None
         self.boot = "accepted" if self.boot == "unanswered" else self.boot
+
+    def forget_old_fault(self, now_s: float) -> None:
+        """A charger that has stopped dialling says nothing of the backend."""
+        if self.connection in ("down", "refused") and now_s - self.failed_s > _FAULT_KNOWN_S:
+            self.connection, self.fault = "offline", None
 
     def may_try(self, defaults_a: list[float]) -> bool:
         """Whether to let it in with no backend, for these. That may cost its queue an attempt."""
