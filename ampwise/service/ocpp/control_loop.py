@@ -131,9 +131,7 @@ class ControlLoop:
             if self._cuts:
                 return
             if all(done) and not (frees_room and attempts_left):
-                if not self.is_held_down:
-                    await self._raise(targets)
-                return
+                return await self._raise(targets)
             # The plan counted on room that was not given up, or on higher defaults.
             stuck |= {c for c, is_done in zip(everyone, done, strict=True) if not is_done}
 
@@ -180,11 +178,8 @@ class ControlLoop:
             for c, session in steered.items()
         }
         for connector in self.connectors:
-            refused, awaits_id = (
-                connector.held.session,
-                connector.waits_for_id and connector.lacks_id,
-            )
-            if refused and not (refused.allowed or awaits_id):
+            awaits_id = connector.waits_for_id and connector.lacks_id
+            if (refused := connector.held.session) and not (refused.allowed or awaits_id):
                 targets[connector] = _Target(0.0, refused)
         return targets
 
@@ -233,7 +228,7 @@ class ControlLoop:
     async def _raise(self, targets: dict[Connector, _Target]) -> None:
         too_low = [c async for c in in_slices(self.connectors) if self._is_default_too_low(c)]
         due = [pair async for pair in in_slices(targets.items()) if self._is_due(*pair)]
-        if self._cuts or not (too_low or due):
+        if self._cuts or self.is_held_down or not (too_low or due):
             return
         now_s, until_s = self._clock(), self._until_s()
         reserved = self.reserves.from_now(now_s)
