@@ -9,6 +9,7 @@ python benchmarks/relay.py stall            # memory, when either side stops rea
 import argparse
 import asyncio
 import json
+import logging
 import re
 import resource
 import socket
@@ -261,6 +262,7 @@ def main() -> None:
     parser.add_argument("--chargers", type=int, nargs="+", default=list(ADDED_MS))
     parser.add_argument("--seconds", type=float, default=120)
     given = parser.parse_args()
+    logging.getLogger("ampwise.service.site.alerts").setLevel(logging.ERROR)
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(most_files, 65_536), most_files))
     with tempfile.TemporaryDirectory() as name:

@@ -87,7 +87,7 @@ class _Day:
             charger.resending = Resending(reply_s=(20, 60)[number // 2 % 2])
             charger.password = password_of(name)
             charger.on_call = lambda action, payload, name=name: self._note(name, action, payload)
-        self.virtual.on_change = self._count_down
+        self.virtual.on_change = self._note_profile
 
     async def run(self, is_direct, times):
         if not is_direct:
@@ -103,7 +103,7 @@ class _Day:
                 ends[step + self.dice.choice([1, 5] if "killed" in fault else [1, 2])] = fault
                 await self._strike(fault)
             await self._step(is_direct, arrivals)
-            if self.doom:  # the step had fewer messages than that
+            if self.doom:  # its moment did not come
                 self._kill(0)
                 await self._wait_for_kill()
         for fault in ends.values():
@@ -130,7 +130,8 @@ class _Day:
         elif fault == "backend slow":
             await self._be_slow()
         else:  # in mid-flight: at a start or a stop, or at a profile that is not yet confirmed
-            self.doom = [fault, self.dice.randint(1, 3) if self.events[fault] % 2 else 0]
+            is_at_profile = fault == "ampwise killed" and self.events[fault] % 2
+            self.doom = fault, "profile" if is_at_profile else "start or stop"
 
     async def _recover(self, fault):
         if fault == "backend killed":
@@ -144,17 +145,15 @@ class _Day:
         if action in BILLED:
             self.said[_key(name, action, payload)] += 1
             is_edge = action[:2] == "St" or payload.get("eventType") in ("Started", "Ended")
-            if self.doom and is_edge and (self.doom[0] == "backend killed" or not self.doom[1]):
+            if self.doom and self.doom[1] == "start or stop" and is_edge:
                 self.events["kills at a start or stop"] += 1
                 self._kill(after_s=self.dice.uniform(0, 0.05))
 
-    def _count_down(self):
-        if self.doom and self.doom[0] == "ampwise killed" and self.doom[1]:
-            self.doom[1] -= 1
-            if not self.doom[1]:
-                self.events["kills at a profile"] += 1
-                self.doom = None
-                self.service.kill()
+    def _note_profile(self):
+        if self.doom and self.doom[1] == "profile":
+            self.events["kills at a profile"] += 1
+            self.doom = None
+            self.service.kill()
 
     def _kill(self, after_s):
         async def kill(fault):
