@@ -26,7 +26,7 @@ import httpx
 import numpy as np
 import psutil
 import yaml
-from chargers import answers, until
+from chargers import LONGEST_WAIT_S, answers, until
 from websockets.asyncio.client import connect
 from websockets.asyncio.server import serve
 from websockets.exceptions import ConnectionClosed
@@ -244,13 +244,14 @@ async def stall(folder: Path) -> bool:
                             sent_mb + 0.1,
                             max(most_mb, process.memory_info().rss / 1e6),
                         )
+                await asyncio.wait_for(sender.wait_closed(), LONGEST_WAIT_S)
                 print(
                     f"the {deaf} reads no {'calls' if kind == 2 else 'answers'}: the sender is "
                     f"closed after {sent_mb:.0f} MB and {time.monotonic() - began_s:.0f} s; memory "
                     f"rose by {most_mb - idle_mb:.0f} MB, to {most_mb / idle_mb:.2f} times",
                     flush=True,
                 )
-                sound &= sent_mb < 1000 and most_mb < 1.2 * idle_mb
+                sound &= most_mb < 1.2 * idle_mb
                 reader.transport.abort()
     return sound
 

@@ -24,6 +24,7 @@ logger = logging.getLogger(__name__)
 
 _TICK_S = 1
 _UPDATE_GAP_S = 0.1  # a flapping charger must not keep the planner busy
+_ANSWER_S = 0.02
 _BOOT_WAIT_S = 2  # a charger that only reconnects may say nothing
 _REFUSED_RETRY_S = 600
 _SILENT_HEARTBEATS = 3
@@ -116,11 +117,13 @@ class CentralSystem:
         assert station.backend
         station.backend.is_leaving = station.backend.is_in_doubt = True
         station.backend.failed_s = self.clock()
-        for _ in range(0 if self.live.config.service.shadow else _ATTEMPTS_TO_LOWER):
-            station.retry_s = 0.0
-            self._start_what_is_due(station)
-            if await self.hold_to_caps(station) and station.ready:
-                break
+        with suppress(TimeoutError):  # its calls get no answer meanwhile
+            async with asyncio.timeout(_ATTEMPTS_TO_LOWER * self.settings.reply_seconds):
+                for _ in range(0 if self.live.config.service.shadow else _ATTEMPTS_TO_LOWER):
+                    station.retry_s = 0.0
+                    self._start_what_is_due(station)
+                    if await self.hold_to_caps(station) and station.ready:
+                        break
         await self.records.store_within(_TICK_S)
 
     def lets_in_to_lower(self, station: Station) -> bool:
@@ -166,6 +169,8 @@ class CentralSystem:
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_TICK_S):
                         await self._wanted.wait()
+                if self.settings.backend:  # its answer to the news should not wait for the plan
+                    await asyncio.sleep(_ANSWER_S)
                 waited_s = self.clock() - self.control_loop.planned_s
                 try:
                     if self._wanted.is_set() or not 0 <= waited_s < self.control_loop.update_s:

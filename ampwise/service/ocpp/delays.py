@@ -60,6 +60,8 @@ def release(connectors: Sequence[Connector], full_s: int, until_s: float, now_s:
             over_s = max(over_s, until_s + connector.late_s(now_s))
     for connector in connectors:
         held = connector.held
-        is_sound = 0 < held.default_delay_s <= wanted_delay_s(connector, 1, full_s)
+        is_sound = not held.session and 0 < held.default_delay_s <= wanted_delay_s(
+            connector, 1, full_s
+        )
         is_heard = now_s - held.empty_s <= QUIET_S
         connector.released = is_sound and is_heard and over_s <= connector.default_from_s
