@@ -1,11 +1,11 @@
 """The `ocpp.backend` sections: the billing backend that chargers' messages are passed on to."""
 
-from typing import Annotated, Any
+from typing import Annotated
 from urllib.parse import urlsplit
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field
 
-from siteconfig.fields import File, Password, Section
+from siteconfig.fields import AddressSection, File, Password
 
 
 def _websocket_url(url: str) -> str:
@@ -28,16 +28,7 @@ def _websocket_url(url: str) -> str:
 Url = Annotated[str, AfterValidator(_websocket_url)]
 
 
-class _Upstream(Section):
-    @model_validator(mode="before")
-    @classmethod
-    def _not_a_url(cls, given: Any) -> Any:
-        if not isinstance(given, dict | cls):  # the usual message would show a URL's password
-            raise ValueError("it should be a section of 'key: value' lines, such as 'url:'.")
-        return given
-
-
-class BackendSection(_Upstream):
+class BackendSection(AddressSection):
     url: Url
     """What the chargers were pointed at, without their id, which is added."""
     ca_file: File | None = None
@@ -50,7 +41,7 @@ class BackendSection(_Upstream):
     """How long a lost backend is tried again before its charger is disconnected."""
 
 
-class ChargerBackendSection(_Upstream):
+class ChargerBackendSection(AddressSection):
     url: Url | None = None
     """In place of `ocpp.backend.url`. The id is added to it too."""
     id: Annotated[str, Field(min_length=1)] | None = None

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, ClassVar, TypeVar
 from unicodedata import normalize
 from zoneinfo import ZoneInfo
 
@@ -58,6 +58,21 @@ class Section(BaseModel):
         clashing = [other for other in others if other in self.model_fields_set]
         if key in self.model_fields_set and clashing:
             raise ValueError(f"'{key}' and '{clashing[0]}' do not go together. Remove one.")
+
+
+class AddressSection(Section):
+    """Users may give a URL in its place. The usual message would show that URL's password."""
+
+    address_key: ClassVar[str] = "url"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_a_url(cls, given: Any) -> Any:
+        if not isinstance(given, dict | cls):
+            raise ValueError(
+                f"it should be a section of 'key: value' lines, such as '{cls.address_key}:'."
+            )
+        return given
 
 
 def choice(name: str, kind: str, choices: Iterable[str]) -> str:

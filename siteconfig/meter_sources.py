@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from siteconfig.fields import File, Password, Section, choice
+from siteconfig.fields import AddressSection, File, Password, choice
 from siteconfig.meter_models import (
     SUNSPEC,
     FieldsSection,
@@ -46,20 +46,14 @@ Host = Annotated[str, AfterValidator(_host)]
 Port = Annotated[int, Field(ge=1, le=65_535)]
 
 
-class MeterSource(Section):
+class MeterSource(AddressSection):
+    address_key = "host"
     key: ClassVar[str]
 
     reversed: Lines = Field(default_factory=list)
     """The meter's inputs whose clamp is fitted backwards, by the meter's own labels."""
     lines: Lines = Field(default_factory=list)
     """The site's line at each of the meter's inputs, as in `L2-L1-L3`. By default in order."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _not_a_url(cls, given: Any) -> Any:
-        if not isinstance(given, dict | cls):  # the usual message would show a URL's password
-            raise ValueError("it should be a section of 'key: value' lines, such as 'host:'.")
-        return given
 
     @model_validator(mode="after")
     def _lines_once(self) -> Self:

@@ -82,6 +82,10 @@ class OcppSection(Section):
         return self
 
     @property
+    def starts_remotely(self) -> bool:
+        return self.remote_start and self.backend is None
+
+    @property
     def max_frame_bytes(self) -> int:
         """A stop with a long session's readings must get through to the bill."""
         is_open = self.backend and "max_frame_kb" not in self.model_fields_set

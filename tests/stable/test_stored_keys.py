@@ -56,31 +56,32 @@ def test_a_stored_document_is_written_back_with_the_same_keys_and_values(name, t
         assert_within(store.get(name), json.loads(json.dumps(as_document(loaded))))
 
 
-@pytest.mark.parametrize("name", ["site", "ocpp/A", "ocpp/B"])
-def test_so_is_a_document_of_a_site_with_a_main_fuse(name, tmp_path):
-    document = json.loads((SAMPLES / "documents-1-fuse.json").read_text(encoding="utf-8"))[name]
+@pytest.mark.parametrize(
+    ("sample", "name", "kind"),
+    [
+        ("fuse", "site", SiteState),
+        ("fuse", "ocpp/A", ChargerRecord),
+        ("fuse", "ocpp/B", ChargerRecord),
+        ("backend", "ocpp/A", ChargerRecord),
+        ("backend", "ocpp/B", ChargerRecord),
+        ("backend", "shadow", ShadowRecord),
+    ],
+)
+def test_so_is_a_document_of_a_site_with_a_main_fuse_or_a_backend(sample, name, kind, tmp_path):
+    text = (SAMPLES / f"documents-1-{sample}.json").read_text(encoding="utf-8")
+    document = json.loads(text)[name]
     with closing(Store(tmp_path / "site.db")) as store:
         store.put(name, document)
         store.commit()
-        loaded = load_document(store, name, SiteState if name == "site" else ChargerRecord)
+        loaded = load_document(store, name, kind)
     assert_within(document, json.loads(json.dumps(as_document(loaded))))
 
 
-def test_that_site_s_file_keeps_its_meaning():
+def test_the_file_of_a_site_with_a_main_fuse_keeps_its_meaning():
     given = yaml.safe_load((SAMPLES / "site-1-fuse.yaml").read_text(encoding="utf-8"))
     config = load_site_file(SAMPLES / "site-1-fuse.yaml")
     assert_within({key: given[key] for key in ("site", "meter", "ocpp")}, config.model_dump())
     assert (config.caps[0].applies_to, config.caps[0].kw(3)) == ("chargers", 10.5)
-
-
-@pytest.mark.parametrize("name", ["ocpp/A", "ocpp/B", "shadow"])
-def test_so_is_a_document_of_a_site_with_a_billing_backend(name, tmp_path):
-    document = json.loads((SAMPLES / "documents-1-backend.json").read_text(encoding="utf-8"))[name]
-    with closing(Store(tmp_path / "site.db")) as store:
-        store.put(name, document)
-        store.commit()
-        loaded = load_document(store, name, ShadowRecord if name == "shadow" else ChargerRecord)
-    assert_within(document, json.loads(json.dumps(as_document(loaded))))
 
 
 def test_the_file_of_a_site_with_a_billing_backend_keeps_its_meaning():

@@ -32,7 +32,7 @@ class BackgroundCalls:
     ) -> None:
         self._clock, self._settings, self._wake = live.clock, live.config.ocpp, wake
         self._is_shadow, self._store = live.config.service.shadow, store
-        self._starts_remotely = self._settings.remote_start and not self._settings.backend
+        self._starts_remotely = self._settings.starts_remotely
 
     def watch(self, station: Station) -> None:
         """Act on what time alone brings about. Called about once a second, connected or not."""
@@ -44,7 +44,7 @@ class BackgroundCalls:
             if (cap_a := caps.present_a(connector, now_s)) != connector.cap_a:
                 connector.cap_a = cap_a
                 self._wake()
-            if connector.waits_for_id and connector.lacks_id:
+            if connector.awaits_id:
                 self._watch_unnamed_car(connector, now_s)
             if no_transaction.open_if_due(connector, now_s):
                 self._wake()
@@ -137,8 +137,7 @@ class BackgroundCalls:
         else:
             record.cleared, station.ready = False, False
             station.retry_s = self._clock() + _MAKE_ROOM_S
-            for connector in station.connectors:
-                connector.held.default_a = None
+            station.forget_defaults()
         station.unsaved = True
         self._wake()
 

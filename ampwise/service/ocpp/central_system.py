@@ -60,8 +60,7 @@ class CentralSystem:
             station.backend.begin()
             if self.live.config.service.shadow:  # the backend's profiles reach it again
                 station.record.cleared, station.unsaved = False, True
-                for connector in station.connectors:
-                    connector.held.default_a = None
+                station.forget_defaults()
         return ChargerHandler(station, self.settings, self._tags, self.clock)
 
     def disconnect(self, station: Station, remote: Remote) -> None:

@@ -61,7 +61,12 @@ class Connector:
     def obeys(self) -> bool:
         station = self.station
         is_unruly = station.has("ignores_limits") or self.escapes_profiles
-        return station.ready and not (is_unruly or (self.waits_for_id and self.lacks_id))
+        return station.ready and not (is_unruly or self.awaits_id)
+
+    @property
+    def awaits_id(self) -> bool:
+        """Whether no limit is tried, until the backend has named its transaction."""
+        return self.waits_for_id and self.lacks_id
 
     @property
     def lacks_id(self) -> bool:

@@ -178,8 +178,7 @@ class ControlLoop:
             for c, session in steered.items()
         }
         for connector in self.connectors:
-            awaits_id = connector.waits_for_id and connector.lacks_id
-            if (refused := connector.held.session) and not (refused.allowed or awaits_id):
+            if (refused := connector.held.session) and not (refused.allowed or connector.awaits_id):
                 targets[connector] = _Target(0.0, refused)
         return targets
 

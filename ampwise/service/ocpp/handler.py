@@ -40,7 +40,7 @@ class ChargerHandler:
     ) -> None:
         self.station, self.clock, self._tags = station, clock, tags
         self.heartbeat_s = settings.heartbeat_seconds
-        self._starts_remotely = settings.remote_start and not settings.backend
+        self._starts_remotely = settings.starts_remotely
         self.must_store = self.must_replan = self.booted = False
         self.warning: str | None = None
         self.early_tags: dict[str, str] = {}  # of transactions that have no connector yet

@@ -43,8 +43,7 @@ class ProfileSender:
             if station.rebooted and await self._has_forgotten(station, remote):
                 record.quirks.add("forgets_profiles")
         if not record.cleared:  # another system's profiles could outrank ours, or block every car
-            for connector in station.connectors:
-                connector.held.default_a = None
+            station.forget_defaults()
             if station.backend:
                 await handover.take_over(station, remote, self._clock(), self._store)
                 station.contact.took_over = True

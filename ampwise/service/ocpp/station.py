@@ -74,6 +74,11 @@ class Station:
         for connector in self.connectors:
             connector.plugs, connector.delay_checked, connector.released = {}, False, False
 
+    def forget_defaults(self) -> None:
+        """It may hold any profiles now, so its full rating is reserved."""
+        for connector in self.connectors:
+            connector.held.default_a = None
+
     def set_up_again(self) -> None:
         self.ready, self.retry_s, self.unsaved = False, 0.0, True
 

@@ -68,8 +68,7 @@ class Commands:
         if not station.record.cleared:
             await self._central.finish_set_up(station)
         if not self._holds_profiles:
-            for connector in station.connectors:
-                connector.held.default_a = None
+            station.forget_defaults()
             return Passed(partial(self._note_profiles, action, request))
         if action == "ClearChargingProfile":
             return await self._clear(request)

@@ -113,8 +113,7 @@ async def _clear_own(station: Station, remote: Remote) -> bool:
     """By their ids, also those that a lost database would not know of."""
     record = station.record
     offsets = {ID_OFFSET if station.backend else 0, *[record.id_offset] * bool(record.dialect)}
-    for connector in station.connectors:
-        connector.held.default_a = None
+    station.forget_defaults()
     ids = [i for offset in sorted(offsets) for c in station.connectors for i in own_ids(c, offset)]
     return all([await remote.clear_profile(profile_id) for profile_id in ids])
 
