@@ -1,6 +1,6 @@
 """Building load and solar behind the same meter as the chargers."""
 
-from collections import deque
+from array import array
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,8 @@ class OtherLoad:
         self.errors = ForecastErrors()
         self._building = ProfileForecaster(timezone)
         self._solar = ProfileForecaster(timezone, weekly=False)
-        self._readings: deque[tuple[float, float]] = deque()  # (start, net kW)
+        # Start and net kW in turn. As tuples, four weeks of minutes would take 4 MB.
+        self._readings = array("d")
 
     def observe(
         self, start_s: float, end_s: float, building_kw: float | None, solar_kw: float | None
@@ -39,10 +40,10 @@ class OtherLoad:
                 forecaster.observe(start_s, end_s, mean_kw)
         if self._readings:
             self.errors.add(net_kw - expected_kw)
-        if not self._readings or start_s > self._readings[-1][0]:
-            self._readings.append((start_s, net_kw))
-        while self._readings[0][0] < start_s - RECENT_S:
-            self._readings.popleft()
+        if not self._readings or start_s > self._readings[-2]:
+            self._readings += array("d", (start_s, net_kw))
+        while self._readings[0] < start_s - RECENT_S:
+            del self._readings[:2]
         return net_kw
 
     def forecast_kw(self, edges_s: Floats) -> Floats:
@@ -52,7 +53,7 @@ class OtherLoad:
 
     def past_kw(self, edges_s: Floats) -> Floats:
         """The recorded net load. Before the first reading, the usual load stands in."""
-        readings = np.array(self._readings.copy())
+        readings = np.array(self._readings[:]).reshape(-1, 2)  # a step may add to it meanwhile
         if not len(readings):
             return np.zeros(len(edges_s) - 1)
         recorded_kw = StepSeries(readings[:, 0], readings[:, 1]).means(edges_s)
@@ -63,18 +64,18 @@ class OtherLoad:
         """As plain values that fit in JSON. The past load goes by the hour, as it is replayed."""
         stored: dict[str, Any] = {"errors": self.errors.dump()}
         if history and self._readings:
-            first_s, last_s = self._readings[0][0], self._readings[-1][0]
+            first_s, last_s = self._readings[0], self._readings[-2]
             hours_s = np.arange(first_s // _HOUR_S + 1, last_s // _HOUR_S + 1) * _HOUR_S
             edges_s = np.unique([first_s, *hours_s, last_s])
             means_kw = self.past_kw(edges_s).tolist() if last_s > first_s else []
             past = zip(edges_s[:-1].tolist(), means_kw, strict=True)
-            stored["net_kw"] = [list(reading) for reading in (*past, self._readings[-1])]
+            stored["net_kw"] = [list(reading) for reading in (*past, self._readings[-2:])]
             stored["building"], stored["solar"] = self._building.dump(), self._solar.dump()
         return stored
 
     def restore(self, stored: dict[str, Any]) -> None:
         self.errors.restore(stored["errors"])
         if "net_kw" in stored:
-            self._readings = deque((start_s, net_kw) for start_s, net_kw in stored["net_kw"])
+            self._readings = array("d", [value for pair in stored["net_kw"] for value in pair])
             self._building.restore(stored["building"])
             self._solar.restore(stored["solar"])

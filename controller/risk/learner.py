@@ -1,7 +1,10 @@
 """Keep the site's recent past, and revise what is learned from it through the billing period."""
 
+import operator
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,13 +49,17 @@ class LearnedParameters:
 
 
 class Learner:
-    """`parameters` is only ever replaced whole, so `revise` may run beside a step."""
+    """`parameters` is only ever replaced whole, so `revise` may run beside a step.
+
+    It works through `run(function, *arguments)`, which may be set to use another process.
+    """
 
     def __init__(self, service_level: float | None) -> None:
         self.service_level = BALANCED_LEVEL if service_level is None else service_level
         self.balanced = service_level is None
         self.sessions: list[PastSession] = []
         self.parameters: LearnedParameters | None = None
+        self.run: Callable[..., Any] = operator.call
 
     def add(self, session: PastSession) -> None:
         self.sessions.append(session)
@@ -65,7 +72,12 @@ class Learner:
         return bool(self.sessions) and not (learned and learned.from_s <= now_s < learned.until_s)
 
     def revise(self, site: Site, meter: DemandMeter, other_load: OtherLoad) -> None:
-        now_s, rates, sessions = meter.now_s, meter.rates, self.sessions.copy()
+        alike = Learner(None if self.balanced else self.service_level)
+        alike.sessions = self.sessions.copy()
+        self.parameters = self.run(alike._revised, site, meter, other_load)
+
+    def _revised(self, site: Site, meter: DemandMeter, other_load: OtherLoad) -> LearnedParameters:
+        now_s, rates, sessions = meter.now_s, meter.rates, self.sessions
         window = Window(sessions, now_s)
         days_left = max((rates.end_s - now_s) / DAY_S, MIN_DAYS_LEFT)
         to_come_kwh = window.need_kwh.sum() / window.days * days_left
@@ -93,7 +105,7 @@ class Learner:
         wait_s = DAY_S * (_REVISE_DAYS if window.days > _YOUNG_SITE_DAYS else 1)
         targets = learn_targets(window, site, rates.tariff, other_load, remainder)
         span_s = now_s, min(rates.end_s, now_s + wait_s)
-        self.parameters = LearnedParameters.of(window, site, rates, span_s, targets)
+        return LearnedParameters.of(window, site, rates, span_s, targets)
 
 
 def _behind_kwh(sessions: list[PastSession], allowed_share: float) -> float:

@@ -62,6 +62,10 @@ class History:
     def __len__(self) -> int:
         return len(self.records)
 
+    def __reduce__(self) -> tuple[type["History"], tuple[Records, int]]:
+        """Without the indexes, which another thread may be adding to."""
+        return History, (self.records, self.erasures)
+
     def with_record(self, record: Records) -> "History":
         indexes = {}
         for grouping, index in self._indexes.copy().items():

@@ -1,6 +1,9 @@
 """A predictor that lives with a site: its history grows, and its model is replaced on schedule."""
 
+import operator
+from collections.abc import Callable
 from datetime import datetime
+from typing import Any
 
 import pandas as pd
 
@@ -22,6 +25,7 @@ class OnlinePredictor:
 
     So `predict` is safe from any thread. Make all other calls from one thread, except for
     `train`, which changes nothing and can run in the background until its result is `adopt`ed.
+    Training goes through `run(function, *arguments)`, which may be set to use another process.
     """
 
     def __init__(
@@ -36,9 +40,11 @@ class OnlinePredictor:
         self.history = History()
         self.trained = train(name, self.history)
         self.trained_at_s: float | None = None
+        self.run: Callable[..., Any] = operator.call
 
     def fit(self, history: pd.DataFrame) -> None:
-        self.history = repaired_history(self.name, self.encoder.frame(history), self.settings)
+        records = self.encoder.frame(history)
+        self.history = self.run(repaired_history, self.name, records, self.settings)
         self.trained = self.train(self.history)
         self.trained_at_s = None
 
@@ -75,7 +81,7 @@ class OnlinePredictor:
         )
 
     def train(self, history: History) -> TrainedModel:
-        return train(self.name, history, self.settings)
+        return self.run(train, self.name, history, self.settings)
 
     def adopt(self, trained: TrainedModel, now: datetime) -> None:
         self.trained = trained
