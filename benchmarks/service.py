@@ -27,7 +27,7 @@ import yaml
 
 from ampwise import Car, Controller, Decision, Snapshot, load_controller
 from ampwise.demo.client import RemoteController, snapshot_json
-from ampwise.service.server import SWITCH_INTERVAL_S
+from ampwise.service.listener import SWITCH_INTERVAL_S
 from ampwise.service.store import Store
 from ampwise.service.store.sessions import import_sessions
 from sim.acn.replay import replay
@@ -49,7 +49,16 @@ def serving(site: str, history: pd.DataFrame | None = None) -> Iterator[tuple[An
         with closing(Store(Path(folder, "site.db"))) as store:
             if history is not None:
                 import_sessions(store, history)
-        command = ["-m", "ampwise", "serve", site, "--db", str(store.path), "--port=0", "--replay"]
+        command = [
+            "-m",
+            "ampwise",
+            "serve",
+            site,
+            "--db",
+            str(store.engine.path),
+            "--port=0",
+            "--replay",
+        ]
         with psutil.Popen([sys.executable, *command], stderr=subprocess.PIPE, text=True) as process:
             try:
                 said = next(line for line in process.stderr if line.startswith("Serving at"))

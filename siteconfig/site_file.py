@@ -45,6 +45,8 @@ BACKTEST_KEYS = (
 class ServiceSection(Section):
     shadow: bool = False
     """Compute and record pilots, and hand none out."""
+    ocpp: bool = False
+    """Chargers connect to the service themselves, as with `--ocpp`."""
     hold_steps: Annotated[float, Field(ge=1, le=12)] = 3
     """For how many steps a pilot holds if no new one comes."""
     safe_pilot_a: NotNegative | None = None

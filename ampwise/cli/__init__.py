@@ -13,7 +13,7 @@ BAD_INPUT_EXIT_CODE = 2
 # Each is a module of `ampwise.cli.commands`. The help shows them in this order.
 _COMMANDS = {
     "Backtests": ("sessions", "init", "run", "sweep"),
-    "A live site": ("serve", "meter", "history", "backup"),
+    "A live site": ("serve", "meter", "history", "backup", "copy"),
     "Predictions": ("predict", "train", "forecast"),
     "Aggregators": ("flex", "dayahead"),
 }

@@ -1,23 +1,59 @@
 """The arguments of every command that works on a live site's database."""
 
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from evdata.errors import InputError
 
-DEFAULT_DB = Path("ampwise.db")
+if TYPE_CHECKING:
+    from ampwise.service.store.locations import Location
+
+DEFAULT_DB, DEFAULT_FOLDER = "ampwise.db", "ampwise-sites"
 Database = Annotated[
-    Path | None, typer.Option(metavar="FILE", help=f"The site's database; by default {DEFAULT_DB}.")
+    str | None,
+    typer.Option(
+        metavar="PLACE",
+        help=f"A site's SQLite file ({DEFAULT_DB}), a folder of them, or postgresql://...",
+    ),
+]
+SiteName = Annotated[
+    str | None, typer.Option(metavar="NAME", help="Which site, in a database of many.")
 ]
 
 
-def existing_database(db: Path | None, output: Path) -> Path:
-    """For a command that copies from the database to `output`."""
-    db = db or DEFAULT_DB
-    if not db.is_file():
-        raise InputError(f"{db}: there is no such database. Name it with --db.")
+def default_db(has_many: bool) -> str:
+    return DEFAULT_FOLDER if has_many else DEFAULT_DB
+
+
+@contextmanager
+def opened(db: str | None, site: str | None = None) -> Iterator["Location"]:
+    """A failure of the database becomes a message."""
+    from ampwise.service.errors import StorageError
+    from ampwise.service.store.locations import locate
+
+    with closing(locate(db or default_db(site is not None), site is not None)) as location:
+        try:
+            yield location
+        except StorageError as error:
+            raise InputError(
+                f"{location.label}: cannot be read or written ({error}). Check that it is sound "
+                "and has room, and try again."
+            ) from None
+
+
+def one_site(location: "Location", site: str | None) -> str:
+    from ampwise.service.store.locations import held_sites
+
+    names = held_sites(location, site)
+    if len(names) > 1:
+        raise InputError(f"{location.label}: it has {len(names)} sites. Name one with --site.")
+    return names[0]
+
+
+def require_new(output: Path) -> None:
     if output.exists():
         raise InputError(f"{output}: exists already, and would be overwritten. Use a new name.")
-    return db

@@ -12,8 +12,8 @@ from typing import Any
 from ampwise.demo.ocpp_day import pass_on_requests
 from ampwise.demo.site import Clock
 from ampwise.service.app import create_ocpp_app
+from ampwise.service.listener import Listener
 from ampwise.service.ocpp.central_system import CentralSystem
-from ampwise.service.server import Listener
 from ampwise.service.site.live import LiveSite
 from ampwise.service.store import Store
 from siteconfig.site_file import SiteFile

@@ -11,8 +11,8 @@ from typing import Any
 from ampwise.demo import http_day, ocpp_day
 from ampwise.demo.site import Clock
 from ampwise.service.app import create_app, create_ocpp_app
+from ampwise.service.listener import Listener, Say
 from ampwise.service.ocpp.central_system import CentralSystem
-from ampwise.service.server import Listener, Say
 from ampwise.service.site.live import LiveSite
 from ampwise.service.store import Store
 from ampwise.service.store.sessions import import_sessions

@@ -12,8 +12,8 @@ from websockets.exceptions import WebSocketException
 
 from ampwise.demo.charger import VirtualCharger
 from ampwise.service.app import create_ocpp_app
+from ampwise.service.listener import Listener
 from ampwise.service.ocpp.central_system import CentralSystem
-from ampwise.service.server import Listener
 from ampwise.service.site.live import LiveSite
 from ampwise.service.store import Store
 from controller.arrays import Floats

@@ -21,3 +21,7 @@ class ConflictError(FieldError):
 
 class StorageError(Exception):
     """The database cannot be written. What was to be written waits in memory."""
+
+
+class UnreachableError(StorageError):
+    """The database does not answer this process, or no longer lets it run the site."""

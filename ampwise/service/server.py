@@ -1,178 +1,103 @@
-"""Where and how the service listens, and a site served there until it is stopped."""
+"""`ampwise serve`: one site, or a folder of them, until it is stopped."""
 
-import gc
 import logging
-import os
-import signal
-import socket
-import ssl
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import closing, suppress
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import urlsplit
+from typing import Any
 
-import uvicorn
-from fastapi import FastAPI
-
-from ampwise.service.api.credentials import MAKE_ONE, TOKEN_VARIABLE, is_loopback
 from ampwise.service.app import create_app, create_ocpp_app
+from ampwise.service.listener import Listener, Say, follow_ocpp_settings
 from ampwise.service.ocpp.central_system import CentralSystem
-from ampwise.service.ocpp.site_file_watch import SiteSource
 from ampwise.service.site.live import LiveSite
+from ampwise.service.site.source import SiteSource
+from ampwise.service.site.workers import WorkerPool
 from ampwise.service.store import Store
+from ampwise.service.store.locations import PostgresSites, SqliteFolder, is_url
+from ampwise.service.warnings import warnings_of
 from evdata.errors import InputError
-from siteconfig.ocpp import OcppSection
-
-# A step lets go of the interpreter hundreds of times, and waits this long for each return while
-# another thread trains. The default is 5 ms.
-SWITCH_INTERVAL_S = 0.0002
-_OPEN_FILES = 10_240
-_YOUNG_OBJECTS = 20_000  # more than a step makes, so that its own never count as old
-
-
-Say = Callable[[str], None]
+from evdata.log import count
+from siteconfig.site_file import SiteFile
 
 
 @dataclass(frozen=True, slots=True)
-class Listener:
-    host: str = "127.0.0.1"
-    port: int = 8000
-    token: str | None = field(default=None, repr=False)
-    tls_cert: Path | None = None
-    tls_key: Path | None = None
+class Options:
+    """`changes` are those of `--set`, for every site."""
 
-    def __post_init__(self) -> None:
-        if not (self.token or is_loopback(self.host)):
-            raise InputError(
-                f"--host {self.host}: other machines could reach it, so it needs a token. "
-                f"Set {TOKEN_VARIABLE} or --token-file. {MAKE_ONE}"
-            )
-        if self.tls_key and not self.tls_cert:
-            raise InputError("--tls-key needs its certificate. Add --tls-cert.")
-        if self.tls_cert:
-            try:
-                context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-                context.load_cert_chain(self.tls_cert, self.tls_key, password="")
-            except OSError as error:
-                raise InputError(
-                    f"{self.tls_cert}: cannot be used for TLS ({error.strerror}). Give a PEM "
-                    "certificate and its unencrypted key."
-                ) from None
-
-    def bind(self) -> socket.socket:
-        """Taken before the slow start, so that a busy port is told at once."""
-        try:
-            family, kind, protocol, _, address = socket.getaddrinfo(
-                self.host, self.port, type=socket.SOCK_STREAM
-            )[0]
-            # Only with the protocol named does asyncio turn off Nagle's 40 ms delay.
-            bound = socket.socket(family, kind, protocol)
-            try:
-                bound.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
-                bound.bind(address)
-                bound.listen(socket.SOMAXCONN)
-            except OSError:
-                bound.close()
-                raise
-        except (OSError, UnicodeError) as error:
-            reason = getattr(error, "strerror", error)
-            raise InputError(
-                f"cannot listen on {self.host}:{self.port} ({reason}). Change --host or --port."
-            ) from None
-        return bound
-
-    def url(self, bound: socket.socket) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'https' if self.tls_cert else 'http'}://{host}:{bound.getsockname()[1]}"
-
-    def announce(self, bound: socket.socket, ocpp: bool, say: Say) -> None:
-        """Calls that come before the server runs wait on its socket."""
-        url = self.url(bound)
-        say(f"Serving at {url} (dashboard), and {url}/docs (API).")
-        if ocpp:
-            say(f"Chargers connect to {url.replace('http', 'ws', 1)}/ocpp/<charger id>.")
-
-    def server(self, app: FastAPI) -> uvicorn.Server:
-        ocpp = app.state.live.config.ocpp
-        return uvicorn.Server(
-            uvicorn.Config(
-                app,
-                ssl_certfile=self.tls_cert,
-                ssl_keyfile=self.tls_key,
-                access_log=False,  # paths hold drivers' ids
-                log_config=None,
-                log_level="warning",
-                server_header=False,
-                proxy_headers=False,
-                timeout_keep_alive=120,  # longer than a step, so a backend keeps its connection
-                timeout_graceful_shutdown=10,
-                ws_max_size=ocpp.max_frame_bytes,
-                ws_ping_interval=ocpp.ping_seconds,  # some chargers never answer one
-                ws_ping_timeout=ocpp.ping_seconds,
-                ws_per_message_deflate=True,  # OCPP 2.0.1 requires it, for chargers that ask
-            )
-        )
-
-    def serve(self, app: FastAPI, bound: socket.socket) -> None:
-        """Until SIGINT or SIGTERM."""
-        logging.basicConfig(format="%(levelname)s %(message)s")
-        logging.getLogger("ampwise").setLevel(logging.INFO)
-        sys.setswitchinterval(SWITCH_INTERVAL_S)
-        _allow_many_sockets()
-        gc.collect()
-        gc.freeze()  # a full collection stops every frame, and the libraries make it 0.3 s long
-        gc.set_threshold(_YOUNG_OBJECTS)
-        server = self.server(app)
-        # Uvicorn raises the signal again once it has stopped, which would skip our own clean-up.
-        for number in signal.SIGINT, signal.SIGTERM:
-            signal.signal(number, server.handle_exit)
-        server.run([bound])
+    db: str
+    changes: Sequence[tuple[str, Any]] = ()
+    replay: bool = False
+    workers: int | None = None
+    advertise: str | None = None
 
 
-def serve_site(
-    source: SiteSource, db: Path, listener: Listener, ocpp: bool, replay: bool, say: Say
-) -> None:
-    config = source.load()
-    if config.ocpp.backend and not ocpp:
-        say("warning: ocpp.backend counts only with --ocpp.")
-    with listener.bind() as bound, closing(Store(db)) as store:
-        live = LiveSite(config, store, replay)
-        for message in live.log.warnings:
+def serve(site: str, options: Options, listener: Listener, say: Say) -> None:
+    if is_url(options.db) or Path(site).is_dir():
+        _serve_many(site, options, listener, say)
+    else:
+        _serve_one(SiteSource(site, options.changes), options, listener, say)
+
+
+def _serve_one(source: SiteSource, options: Options, listener: Listener, say: Say) -> None:
+    config, tokens, name = source.load(), listener.tokens(), source.path.stem
+    with listener.bind() as bound, closing(Store(Path(options.db).expanduser())) as store:
+        live = LiveSite(config, store, options.replay)
+        if not options.replay:  # there, each step waits for it anyway
+            live.learn_in(WorkerPool(options.workers or 1))
+        for message in warnings_of(live):
             say(f"warning: {message}")
-        if live.hold_s < live.controller.step_s and not ocpp:
-            say(
-                f"warning: with meter.fuse_a pilots hold for {live.hold_s:.0f} s, which is less "
-                "than a step. Set step_minutes to 2 or less, and call that often."
-            )
-        if ocpp:
-            for message in _relay_warnings(config.ocpp):
-                say(f"warning: {message}")
-            app = create_ocpp_app(CentralSystem(live), listener.host, listener.token, source=source)
+        if config.service.ocpp:
+            app = create_ocpp_app(CentralSystem(live), listener.host, tokens, None, source, name)
         else:
-            app = create_app(live, listener.token)
-        listener.announce(bound, ocpp, say)
+            app = create_app(live, tokens, name)
+        listener.announce(bound, config.service.ocpp, say)
         listener.serve(app, bound)
 
 
-def _allow_many_sockets() -> None:
-    """A relayed charger takes two, and the usual limit is 1,024."""
-    with suppress(ImportError, ValueError, OSError):  # Windows has no such limit
-        import resource
+def _serve_many(site: str, options: Options, listener: Listener, say: Say) -> None:
+    """Also one site on PostgreSQL, which another process may take over."""
+    from ampwise.service.multisite.app import create_gateway
+    from ampwise.service.multisite.folder import SiteFolder
+    from ampwise.service.multisite.log import SiteFormatter
+    from ampwise.service.multisite.ownership import Ownership, SharedOwnership
+    from ampwise.service.multisite.sites import Sites
 
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = _OPEN_FILES if hard == resource.RLIM_INFINITY else min(_OPEN_FILES, hard)
-        if 0 <= soft < wanted:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+    logging.basicConfig()
+    logging.getLogger().handlers[0].setFormatter(SiteFormatter())
+    path = Path(site) if Path(site).is_dir() else SiteSource(site).path
+    folder, tokens, db = (
+        SiteFolder(path, options.changes, listener.host),
+        listener.tokens(),
+        options.db,
+    )
+    with (
+        listener.bind() as bound,
+        closing(
+            PostgresSites(db) if is_url(db) else SqliteFolder(Path(db).expanduser())
+        ) as location,
+    ):
+        if isinstance(location, PostgresSites):
+            url = listener.url_for_peers(bound, options.advertise)
+            ownership: Ownership = SharedOwnership(location, url, listener.certificate())
+        else:
+            location.make()
+            ownership = Ownership(location)
+        folder.scan(is_quiet=folder.is_one_file)
+        if folder.is_one_file and (fault := folder.entries[path.stem].fault):
+            raise InputError(fault)
+        sites = Sites(folder, ownership, WorkerPool(options.workers), listener.host, options.replay)
+        server = listener.server(create_gateway(sites, tokens))
 
+        def configs() -> list[SiteFile]:
+            return [entry.settings.config for entry in folder.entries.values() if entry.settings]
 
-def _relay_warnings(ocpp: OcppSection) -> Iterator[str]:
-    if ocpp.backend is None:
-        return
-    for key in "id_tags", "remote_start", "heartbeat_seconds":
-        if key in ocpp.model_fields_set and getattr(ocpp, key) is not False:
-            yield f"ocpp.{key} has no effect, since the backend decides that."
-    urls = [ocpp.backend.url, *filter(None, (own.backend.url for own in ocpp.chargers.values()))]
-    if any(p.scheme == "ws" and not is_loopback(p.hostname or "") for p in map(urlsplit, urls)):
-        yield "passwords and cards go to the backend in the clear. Use wss:// if it has that."
+        sites.on_files = lambda: follow_ocpp_settings(
+            server, [c.ocpp for c in configs() if c.service.ocpp]
+        )
+        sites.on_files()
+        if not folder.is_one_file:
+            say(f"Found {count(len(configs()), 'site')} in {path}, kept in {location.label}.")
+        prefix = "" if folder.is_one_file else "/sites/<site>"
+        listener.announce(bound, any(c.service.ocpp for c in configs()), say, prefix)
+        listener.run(server, bound)

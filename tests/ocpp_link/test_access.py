@@ -8,8 +8,8 @@ import pytest
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
+from ampwise.service.listener import Listener
 from ampwise.service.ocpp.access import read_passwords, refusal
-from ampwise.service.server import Listener
 from evdata.errors import InputError
 from siteconfig.ocpp import OcppSection
 from tests.ocpp_link.yard import DEFAULT_A, in_loop, open_yard

@@ -11,10 +11,10 @@ from ampwise.demo.car import VirtualCar
 from ampwise.demo.charger import VirtualCharger
 from ampwise.demo.site import Clock, VirtualSite
 from ampwise.service.app import create_ocpp_app
+from ampwise.service.listener import Listener
 from ampwise.service.ocpp.central_system import CentralSystem
-from ampwise.service.ocpp.site_file_watch import SiteSource
-from ampwise.service.server import Listener
 from ampwise.service.site.live import LiveSite
+from ampwise.service.site.source import SiteSource
 from ampwise.service.store import Store
 from siteconfig.site_file import load_site_file
 from tests.service.rig import SITE, START, write_site

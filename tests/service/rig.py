@@ -8,7 +8,7 @@ import yaml
 
 from ampwise.service.app import create_app
 from ampwise.service.site.live import LiveSite
-from ampwise.service.store import Store
+from ampwise.service.store.locations import SqliteFile
 from siteconfig.site_file import load_site_file
 
 START = datetime.fromisoformat("2019-10-01T08:00:00-07:00")
@@ -87,8 +87,9 @@ class Cars:
 
 
 class Rig(Cars):
-    def __init__(self, folder, now=START, token=None, replay=False, **sections):
+    def __init__(self, folder, now=START, token=None, replay=False, location=None, **sections):
         super().__init__(now)
+        self.location = location or SqliteFile(folder / "site.db")
         self.folder, self.token, self.replay = folder, token, replay
         self.clock_s = now.timestamp()
         self.loads_kw = []
@@ -97,7 +98,7 @@ class Rig(Cars):
     def _start(self, sections):
         self.sections = sections
         config = load_site_file(write_site(self.folder, **sections))
-        self.store = Store(self.folder / "site.db")
+        self.store = self.location.open("site")
         self.live = LiveSite(config, self.store, self.replay, lambda: self.clock_s)
         self.app = create_app(self.live, self.token)
         self.http = httpx.Client(transport=in_process(self.app), base_url="http://127.0.0.1")
@@ -125,7 +126,7 @@ class Rig(Cars):
 
     def dump(self):
         self.store.commit()
-        return list(self.store.connection.iterdump())
+        return self.store.engine.dump()
 
 
 def pilots(answer, key="pilot_a"):

@@ -110,10 +110,10 @@ def test_strangers_who_use_up_their_rate_leave_the_backend_its_own(make_rig):
 
 def test_the_rate_limit_refills():
     now_s = [0.0]
-    limit = RateLimit(1, lambda: now_s[0])
-    assert sum(limit.allows("a") for _ in range(20)) == 10
+    limit = RateLimit(lambda: now_s[0])
+    assert sum(limit.allows("a", 1) for _ in range(20)) == 10
     now_s[0] = 3
-    assert sum(limit.allows("a") for _ in range(20)) == 3
+    assert sum(limit.allows("a", 1) for _ in range(20)) == 3
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 
 import ampwise
 from ampwise.cli import main
-from ampwise.service.server import Listener
+from ampwise.service.listener import Listener
 from ampwise.service.store import Store
 from evdata.sessions import read_sessions
 from tests.service.processes import serving

@@ -31,7 +31,7 @@ def http(tmp_path_factory):
     (folder / "token").write_text(f"{TOKEN}\n")
     with closing(Store(folder / "site.db")) as store:
         import_sessions(store, canonical(builders.commuters(range(-20, 1))))
-    flags = "--db", store.path, "--token-file", folder / "token", "--replay"
+    flags = "--db", store.engine.path, "--token-file", folder / "token", "--replay"
     with serving(site, *flags) as (_, client):
         client.headers["Authorization"] = f"Bearer {TOKEN}"
         yield client

@@ -34,7 +34,7 @@ def test_a_real_week_through_http_gets_the_simulator_s_pilots(tmp_path):
 
     with closing(Store(tmp_path / "site.db")) as store:
         import_sessions(store, month.history)
-    flags = "--db", store.path, "--replay", "--set", "predictors.retrain_days=5"
+    flags = "--db", store.engine.path, "--replay", "--set", "predictors.retrain_days=5"
     with serving("jpl", *flags) as (_, http):
         served = replay(month, RemoteController(month.site, http))
         bill = http.get("/v1/bill").json()
@@ -44,7 +44,7 @@ def test_a_real_week_through_http_gets_the_simulator_s_pilots(tmp_path):
     load_kw = simulated.actual_a.sum(axis=0) * 0.208
     assert bill["actual"]["peaks_kw"] == pytest.approx([load_kw.max()])
     assert bill["energy_delivered_kwh"] == pytest.approx(load_kw.sum() / 12)
-    with closing(Store(store.path)) as store:
+    with closing(Store(store.engine.path)) as store:
         stayed = month.sessions.end_step > month.sessions.first_step
         assert len(read_sessions(store)) == len(month.history) + stayed.sum()
 

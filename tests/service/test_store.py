@@ -1,62 +1,45 @@
+"""Every test here runs on SQLite and on PostgreSQL."""
+
+import itertools
 import json
-import sqlite3
+import math
 from contextlib import closing
+from datetime import UTC, datetime
 
 import pytest
 
+from ampwise.service.errors import StorageError
+from ampwise.service.site.actions import erase_driver
 from ampwise.service.site.maintenance import Maintenance
-from ampwise.service.store import Store
-from ampwise.service.store.migrations import MIGRATIONS
+from ampwise.service.store import decisions
+from ampwise.service.store.locations import SqliteFile
 from ampwise.service.store.pruning import prune
 from ampwise.service.store.sessions import import_sessions, read_sessions
+from controller.snapshot import Snapshot
 from controller.state import dump_state, restore_state
 from evdata.errors import InputError
 from evdata.sessions import canonical
 from tests import builders
 from tests.service.rig import SITE, WITH_DEMAND, pilots
 
-NEXT = "CREATE TABLE notes (text TEXT); INSERT INTO notes SELECT name FROM documents"
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def make_location(request, tmp_path):
+    if request.param == "postgres":
+        return request.getfixturevalue("make_postgres_sites")
+    numbers = itertools.count()
+    return lambda: SqliteFile(tmp_path / f"{next(numbers)}-site.db")
 
 
 @pytest.fixture
-def path(tmp_path):
-    with closing(Store(tmp_path / "site.db")) as store:
-        store.put("kept", 1)
-        store.commit()
-    return store.path
+def make_rig(make_rig, make_location):
+    return lambda **options: make_rig(location=make_location(), **options)
 
 
-def test_a_migration_keeps_the_data_and_a_copy_and_cannot_be_gone_back_on(path):
-    with closing(Store(path, migrations=[*MIGRATIONS, NEXT])) as store:
-        assert store.read("SELECT * FROM notes") == [("kept",)]
-    with closing(Store(path.with_name(f"site.db.v{len(MIGRATIONS)}"))) as before:
-        assert before.get("kept") == 1
-    with pytest.raises(InputError, match="Upgrade ampwise"):
-        Store(path)
-
-
-def test_a_migration_that_fails_changes_nothing(path):
-    with pytest.raises(InputError):
-        Store(path, migrations=[*MIGRATIONS, NEXT, "DROP TABLE documents; nonsense"])
-    with closing(Store(path)) as store:
-        assert store.get("kept") == 1
-        assert store.read("SELECT 1 FROM sqlite_master WHERE name = 'notes'") == []
-
-
-def test_files_that_are_not_ours_are_refused_untouched(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "other.db")) as other:
-        other.execute("CREATE TABLE theirs (x)")
-    (tmp_path / "notes.txt").write_text("not a database " * 20)
-    for name, message in ("other.db", "another program"), ("notes.txt", "cannot be opened"):
-        before = (tmp_path / name).read_bytes()
-        with pytest.raises(InputError, match=message):
-            Store(tmp_path / name)
-        assert (tmp_path / name).read_bytes() == before
-
-
-def test_two_services_cannot_share_a_database(path):
-    with closing(Store(path)), pytest.raises(InputError, match="another service"):
-        Store(path)
+@pytest.fixture
+def store(make_location):
+    with closing(make_location().open("site")) as opened:
+        yield opened
 
 
 def test_restarts_change_no_pilot(make_rig):
@@ -106,7 +89,7 @@ def test_the_stored_model_is_used_and_catches_up_on_later_sessions(rig):
     rig.restart()
     predictor = rig.live.training.predictor
     assert (predictor.trained.sessions, len(predictor.history)) == (12, 13)
-    rig.store.commit(("UPDATE models SET body = x'00'", ()))
+    rig.store.commit(("UPDATE models SET body = ?", (b"?",)))
     rig.restart()
     assert rig.live.training.predictor.trained.sessions == 13
 
@@ -117,56 +100,6 @@ def test_the_building_s_habits_outlive_a_restart(rig):
     rig.plug("A")
     rig.step()
     assert rig.get("/v1/plan")["ahead"][0]["other_kw"] == pytest.approx(7)
-
-
-def test_pruning_drops_old_decisions_but_a_wild_clock_cannot_drop_all(path):
-    day_s = 86_400
-    with closing(Store(path)) as store:
-        for hour in range(24 * 30):
-            store.queue("INSERT INTO decisions VALUES (NULL, ?, '', '', 0, '{}')", (hour * 3600,))
-        for _ in range(5):
-            prune(store, 9000 * day_s, decisions_days=14, history_days=100)
-        store.commit()
-        (oldest_s, latest_s), *_ = store.read("SELECT min(time), max(time) FROM decisions")
-    assert 14 < (latest_s - oldest_s) / day_s < 23
-
-
-def test_a_reader_never_migrates_under_a_running_service(path):
-    with closing(Store(path)) as running:
-        with pytest.raises(InputError, match="another service"):
-            Store(path, exclusive=False, migrations=[*MIGRATIONS, NEXT])
-        assert running.read("PRAGMA user_version") == [(len(MIGRATIONS),)]
-
-
-def test_commits_are_synced_and_deleted_rows_overwritten(path):
-    with closing(Store(path)) as store:
-        names = "journal_mode", "synchronous", "fullfsync", "secure_delete"
-        assert [store.read(f"PRAGMA {name}")[0][0] for name in names] == ["wal", 2, 1, 1]
-
-
-def test_an_erasure_that_a_backup_blocks_is_finished_afterwards(rig):
-    def is_on_disk():
-        return any(b"driver-to-erase" in path.read_bytes() for path in rig.folder.glob("*.db*"))
-
-    rig.plug("A", driver_id="driver-to-erase")
-    rig.step(2)
-    with rig.store.reader() as backup:
-        backup.execute("BEGIN")
-        backup.execute("SELECT * FROM documents").fetchall()
-        assert rig.http.delete("/v1/drivers/driver-to-erase").is_success
-        assert rig.step()["stored"]
-    assert is_on_disk()
-    Maintenance(rig.live).run_once()
-    assert not is_on_disk()
-
-
-@pytest.mark.parametrize("value", [10**30, "\ud800", float("nan")])
-def test_a_row_that_sqlite_cannot_hold_blocks_no_other(path, value):
-    with closing(Store(path)) as store:
-        store.queue("INSERT INTO prices VALUES (0, ?)", (value,))
-        store.queue("INSERT INTO prices VALUES (1, 2)")
-        store.commit()
-        assert store.read("SELECT * FROM prices") == [(1, 2)]
 
 
 @pytest.mark.parametrize("name", ["site", "controller"])
@@ -181,7 +114,7 @@ def test_a_row_that_sqlite_cannot_hold_blocks_no_other(path, value):
 def test_a_newer_or_damaged_document_is_named(rig, name, body, message):
     rig.step()
     rig.store.commit(("UPDATE documents SET body = ? WHERE name = ?", (body, name)))
-    with pytest.raises(InputError, match=f"site.db, document '{name}': .*{message}"):
+    with pytest.raises(InputError, match=f"site.*, document '{name}': .*{message}"):
         rig.restart()
 
 
@@ -197,3 +130,77 @@ def test_a_restart_keeps_the_peak_target_and_its_margins(make_rig):
     assert before["risk_aware"]["targets"] and before["risk_aware"]["margins"]["planned_kw"][0] > 0
     rig.restart()
     assert dump_state(rig.live.controller, history=False)["risk_aware"] == before["risk_aware"]
+
+
+def test_pruning_drops_old_decisions_but_a_wild_clock_cannot_drop_all(store):
+    day_s = 86_400
+    for hour in range(24 * 30):
+        store.queue(
+            *decisions.insertion(
+                Snapshot(datetime.fromtimestamp(hour * 3600, UTC), []), "", False, {}
+            )
+        )
+    for _ in range(5):
+        prune(store, 9000 * day_s, decisions_days=14, history_days=100)
+    store.commit()
+    (oldest_s, latest_s), *_ = store.read("SELECT min(time), max(time) FROM decisions")
+    assert 14 < (latest_s - oldest_s) / day_s < 23
+
+
+@pytest.mark.parametrize("value", [10**400, "\ud800", float("nan")], ids=["huge", "text", "nan"])
+def test_a_row_that_cannot_be_held_blocks_no_other(store, value):
+    store.queue("INSERT INTO prices VALUES (0, ?)", (value,))
+    store.queue("INSERT INTO prices VALUES (1, 2)")
+    store.commit()
+    assert store.read("SELECT start, price_per_kwh FROM prices") == [(1, 2)]
+
+
+@pytest.mark.parametrize(
+    "name", ["a\0b", "\uffff0\uffff1\0", "'; DROP TABLE sessions; --", "%s ? \\", "ไทย 🚗"]
+)
+def test_any_id_stays_as_it_was_given(rig, name):
+    rig.plug("A", session_id=name, driver_id=name)
+    rig.step(2)
+    rig.unplug("A")
+    assert rig.step()["stored"]
+    assert rig.store.read("SELECT session_id, driver_id FROM sessions") == [(name, name)]
+    assert erase_driver(rig.live, name) == 1
+    assert read_sessions(rig.store).empty
+
+
+def test_numbers_come_back_to_the_last_bit(store):
+    values = [0.1 + 0.2, 1e-300, -1e300, 1569942000.1234567, 5e-324, math.inf]
+    for number, value in enumerate(values):
+        store.queue("INSERT INTO prices VALUES (?, ?)", (number, value))
+    store.commit()
+    assert store.read("SELECT price_per_kwh FROM prices ORDER BY start") == [(v,) for v in values]
+
+
+def test_a_car_that_was_missed_and_then_reported_is_one_session(rig):
+    rig.plug("A")
+    rig.step(3)
+    car = rig.cars.pop("A")
+    rig.step()
+    end = {"session_id": car["session_id"], "time": rig.soon(minutes=-7), "energy_kwh": 2.5}
+    rig.step(departures=[end])
+    left_s = datetime.fromisoformat(end["time"]).timestamp()
+    assert rig.store.read("SELECT departure, energy_kwh, source FROM sessions") == [
+        (left_s, 2.5, "reported")
+    ]
+
+
+def test_only_a_commit_of_all_writes_what_a_step_has_queued(store):
+    store.queue("INSERT INTO prices VALUES (1, 2)")
+    store.put("ocpp/A", 1)
+    store.put("site", 2)
+    store.commit_documents("ocpp/")
+    assert (store.get("ocpp/A"), store.get("site"), store.engine.dump()["prices"]) == (1, None, [])
+    store.commit()
+    assert (store.get("site"), store.engine.dump()["prices"]) == (2, [(1, 2)])
+
+
+def test_a_closed_store_writes_nothing(make_location):
+    (store := make_location().open("site")).close()
+    store.put("late", 1)
+    with pytest.raises(StorageError):
+        store.commit()

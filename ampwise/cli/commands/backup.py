@@ -6,15 +6,29 @@ from typing import Annotated
 import typer
 
 from ampwise.cli.output import note
-from ampwise.cli.site_options import Database, existing_database
+from ampwise.cli.site_options import Database, SiteName, opened, require_new
+from evdata.log import count
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="The copy to make.")], db: Database = None
+    file: Annotated[
+        Path, typer.Argument(help="The copy to make: for all of many sites, a folder.")
+    ],
+    db: Database = None,
+    site: SiteName = None,
 ) -> None:
-    """Copy a site's database, also while the service runs."""
-    from ampwise.service.store.backup import back_up
+    """Copy a database to SQLite files, also while the service runs."""
+    from ampwise.service.store.copying import back_up_site, back_up_sites
+    from ampwise.service.store.locations import SqliteFile, held_sites
 
-    db = existing_database(db, file)
-    back_up(db, file)
-    note(f"Copied {db} to {file}.")
+    with opened(db, site) as location:
+        names = held_sites(location, site)
+        require_new(file)
+        if isinstance(location, SqliteFile):
+            back_up_site(location, names[0], file)
+            return note(f"Copied {location.label} to {file}.")
+        if site is None:
+            back_up_sites(location, names, file)
+        else:
+            back_up_site(location, site, file)
+        note(f"Copied {count(len(names), 'site')} of {location.label} to {file}.")

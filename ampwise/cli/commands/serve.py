@@ -1,4 +1,4 @@
-"""`ampwise serve`: run a site live."""
+"""`ampwise serve`: run a site live, or a folder of them."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +7,7 @@ import typer
 
 from ampwise.cli import scenario_options as options
 from ampwise.cli.output import note, warn
-from ampwise.cli.site_options import DEFAULT_DB, Database
+from ampwise.cli.site_options import Database, default_db
 from evdata.errors import InputError
 
 DEMO_SPEED = 300
@@ -15,7 +15,8 @@ DEMO_SPEED = 300
 
 def command(
     site: Annotated[
-        str | None, typer.Argument(metavar="SITE.yaml", help="A site file, or a scenario.")
+        str | None,
+        typer.Argument(metavar="SITE.yaml", help="A site file, a scenario, or a folder of sites."),
     ] = None,
     host: Annotated[str, typer.Option(help="Any but loopback needs a token.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(min=0, max=65_535, help="0 takes any free one.")] = 8000,
@@ -30,6 +31,16 @@ def command(
     ] = False,
     token_file: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Holds the token; else AMPWISE_TOKEN does.")
+    ] = None,
+    tokens: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Tokens for some sites, or to read only.")
+    ] = None,
+    advertise: Annotated[
+        str | None,
+        typer.Option(metavar="HOST", help="Where other processes on PostgreSQL reach this one."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Processes that train; by default the cores less one.")
     ] = None,
     tls_cert: Annotated[Path | None, typer.Option(metavar="FILE", help="Serve HTTPS.")] = None,
     tls_key: Annotated[Path | None, typer.Option(metavar="FILE", help="Its private key.")] = None,
@@ -52,6 +63,8 @@ def command(
     """Run a site live: pilots for a backend over HTTP, or for chargers over OCPP."""
     if demo and (site or db or tls_cert):
         raise InputError("--demo brings its own site. Leave out SITE.yaml, --db and --tls-cert.")
+    if demo and tokens:
+        raise InputError("--demo plays its day with one token. Use --token-file.")
     if demo and ocpp and host != "127.0.0.1":
         raise InputError("the demo's chargers have no passwords. Leave out --host.")
     if speed and not demo:
@@ -64,10 +77,13 @@ def command(
         raise InputError("there is no site to serve. Name a SITE.yaml, or try --demo.")
 
     from ampwise.service.api.credentials import is_loopback, read_token
-    from ampwise.service.ocpp.site_file_watch import SiteSource
-    from ampwise.service.server import Listener, serve_site
+    from ampwise.service.listener import Listener
+    from ampwise.service.server import Options, serve
+    from ampwise.service.store.locations import is_url
 
-    listener = Listener(host, port, read_token(token_file), tls_cert, tls_key)
+    if advertise and not is_url(db or ""):
+        raise InputError("--advertise is for processes that share PostgreSQL. Leave it out.")
+    listener = Listener(host, port, read_token(token_file), tls_cert, tls_key, tokens)
     if not (tls_cert or is_loopback(host)):
         warn("secrets cross the network in the clear. Add --tls-cert, or a TLS proxy.")
     changes = options.changes_from_flags(None, None, None, sets)
@@ -79,4 +95,7 @@ def command(
         from ampwise.demo.serve import serve_demo  # only the demo needs the simulator
 
         return serve_demo(changes, listener, ocpp, speed or DEMO_SPEED, note, with_backend)
-    serve_site(SiteSource(site, changes), db or DEFAULT_DB, listener, ocpp, replay, note)
+    if ocpp:
+        changes.append(("service.ocpp", True))
+    db = db or default_db(has_many=Path(site).is_dir())
+    serve(site, Options(db, changes, replay, workers, advertise), listener, note)

@@ -56,7 +56,7 @@ def shown(cap: SiteCap) -> Cap:
 
 
 async def _live(request: Request) -> LiveSite:
-    return request.app.state.live
+    return request.state.live
 
 
 Live = Annotated[LiveSite, Depends(_live)]

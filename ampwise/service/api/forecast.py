@@ -3,6 +3,7 @@
 import threading
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from statistics import median
 from typing import Literal
 
@@ -10,6 +11,7 @@ from fastapi import APIRouter, Request
 
 from ampwise.service.errors import ConflictError
 from ampwise.service.site.live import LiveSite
+from ampwise.service.site.workers import Withdrawn, WorkerError
 from ampwise.service.store.sessions import read_sessions
 from evdata.errors import InputError
 from evdata.unix_time import DAY_S
@@ -33,21 +35,23 @@ class ForecastStep:
 
 
 class Forecasts:
-    """Each takes a second or so, outside the site's lock, and is kept for its quarter hour."""
+    """Each takes a second or so, in a worker, and is kept for its quarter hour."""
 
     def __init__(self, live: LiveSite) -> None:
         self._live = live
         self._lock = threading.Lock()
-        self._kept: dict[str, tuple[float, list[ForecastStep]]] = {}
+        self._kept: dict[str, tuple[float, list[ForecastStep] | str]] = {}  # or why there is none
 
     def coming(self, horizon: str) -> list[ForecastStep]:
         with self._lock:
             now_s = self._live.now_s
             if horizon not in self._kept or self._kept[horizon][0] != now_s // _STEP_S:
                 self._kept[horizon] = now_s // _STEP_S, self._make(horizon, now_s)
-            return self._kept[horizon][1]
+            if isinstance(kept := self._kept[horizon][1], str):
+                raise ConflictError("history", kept)
+            return kept
 
-    def _make(self, horizon: str, now_s: float) -> list[ForecastStep]:
+    def _make(self, horizon: str, now_s: float) -> list[ForecastStep] | str:
         live = self._live
         with live.lock:
             plugged = [
@@ -62,19 +66,23 @@ class Forecasts:
             ]
         span_s = now_s - TRAINING_DAYS * DAY_S, now_s
         ended = read_sessions(live.store, "arrival > ? AND departure <= ?", span_s)
+        job = partial(
+            forecast_site,
+            ended,
+            plugged,
+            datetime.fromtimestamp(now_s, UTC),
+            live.config.site.timezone,
+            horizon=horizon,
+            country=live.config.site.country,
+            charger_kw=median(c.pilots.max_a * c.kw_per_amp() for c in live.site.chargers),
+            step_minutes=_STEP_S / 60,
+        )
         try:
-            table = forecast_site(
-                ended,
-                plugged,
-                datetime.fromtimestamp(now_s, UTC),
-                live.config.site.timezone,
-                horizon=horizon,
-                country=live.config.site.country,
-                charger_kw=median(c.pilots.max_a * c.kw_per_amp() for c in live.site.chargers),
-                step_minutes=_STEP_S / 60,
-            )
+            table = live.jobs.run(job, is_urgent=True)
         except InputError as error:
-            raise ConflictError("history", str(error)) from None
+            return str(error)
+        except (WorkerError, Withdrawn):
+            raise ConflictError("forecast", "was interrupted. Ask again.") from None
         return [
             ForecastStep(start, start + _STEP, row.forecast_kw, row.low_kw, row.high_kw)
             for row in table.itertuples()
@@ -90,4 +98,4 @@ class Forecast:
 @router.get("/v1/forecast")
 def forecast(request: Request, horizon: Literal["1h", "1d"] = "1d") -> Forecast:
     """The coming charging load without control. It needs two weeks of sessions."""
-    return Forecast(request.app.state.forecasts.coming(horizon))
+    return Forecast(request.state.forecasts.coming(horizon))

@@ -1,7 +1,7 @@
 """Prometheus metrics."""
 
 from collections import Counter as Tally
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
@@ -10,6 +10,7 @@ from prometheus_client import (
     CollectorRegistry,
     Counter,
     Histogram,
+    Metric,
     ProcessCollector,
     generate_latest,
 )
@@ -21,10 +22,11 @@ from ampwise.service.site.answer import Status
 from ampwise.service.site.live import LiveSite
 
 router = APIRouter(tags=["outputs"])
+PROCESS = ProcessCollector(registry=None)
 
 
 class Metrics(Collector):
-    """Each app has a registry of its own."""
+    """Each site has a registry of its own. Reading it waits for no step."""
 
     def __init__(self, live: LiveSite) -> None:
         self._live = live
@@ -37,7 +39,6 @@ class Metrics(Collector):
             "ampwise_step_duration_seconds", "With storage.", registry=registry
         )
         live.on_step.append(self._count)
-        ProcessCollector(registry=registry)
         registry.register(self)
 
     def _count(self, status: Status, seconds: float) -> None:
@@ -46,24 +47,18 @@ class Metrics(Collector):
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         live = self._live
-        with live.lock:
-            live.watch()
-            meter, timeline = live.controller.meter, live.state.timeline
-            age_s = max(0.0, live.clock() - (timeline.received_s or self._started_s))
-            plain = [
-                ("cars", "Connected cars.", len(live.controller.visits)),
-                (
-                    "load_kw",
-                    "The site's mean load in the last step.",
-                    meter.last_kw if meter else 0,
-                ),
-                ("step_age_seconds", "Since the latest step, or else the start.", age_s),
-                ("shadow", "1 in shadow mode.", live.config.service.shadow),
-            ]
-            peaks_kw = dict(enumerate(meter.peaks_kw if meter else ()))
-            alerts = dict.fromkeys(KINDS, 0) | Tally(a.kind for a in live.alerts.standing)
-        for name, meaning, value in plain:
+        live.watch()
+        meter, timeline = live.controller.meter, live.state.timeline
+        age_s = max(0.0, live.clock() - (timeline.received_s or self._started_s))
+        for name, meaning, value in (
+            ("cars", "Connected cars.", len(live.controller.visits)),
+            ("load_kw", "The site's mean load in the last step.", meter.last_kw if meter else 0),
+            ("step_age_seconds", "Since the latest step, or else the start.", age_s),
+            ("shadow", "1 in shadow mode.", live.config.service.shadow),
+        ):
             yield GaugeMetricFamily(f"ampwise_{name}", meaning, value)
+        peaks_kw = dict(enumerate(meter.peaks_kw if meter else ()))
+        alerts = dict.fromkeys(KINDS, 0) | Tally(a.kind for a in live.alerts.standing)
         for name, meaning, label, values in (
             ("peak_kw", "The billing period's peak, by demand charge.", "charge", peaks_kw),
             ("alerts", "Standing alerts.", "kind", alerts),
@@ -74,7 +69,27 @@ class Metrics(Collector):
             yield family
 
 
+def by_site(sites: Mapping[str, Metrics]) -> Iterable[Metric]:
+    """One family for each name, with a `site` label."""
+    merged: dict[str, Metric] = {}
+    for site, own in sites.items():
+        for family in own.registry.collect():
+            samples = [s._replace(labels={"site": site, **s.labels}) for s in family.samples]
+            family.samples = []
+            merged.setdefault(family.name, family).samples += samples
+    return merged.values()
+
+
+def exposition(families: Iterable[Metric]) -> PlainTextResponse:
+    class Given(Collector):
+        def collect(self) -> Iterable[Metric]:
+            return families
+
+    return PlainTextResponse(generate_latest(Given()), media_type=CONTENT_TYPE_LATEST)
+
+
 @router.get("/metrics", response_class=PlainTextResponse)
 def metrics(request: Request) -> PlainTextResponse:
-    text = generate_latest(request.app.state.metrics.registry)
-    return PlainTextResponse(text, media_type=CONTENT_TYPE_LATEST)
+    if request.scope.get("is_one_of_many"):  # the process's figures would tell of the others
+        return exposition(by_site({request.scope["site"]: request.state.metrics}))
+    return exposition([*request.state.metrics.registry.collect(), *PROCESS.collect()])

@@ -8,7 +8,13 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from ampwise.service.errors import ConflictError, FieldError, NotFoundError, StorageError
+from ampwise.service.errors import (
+    ConflictError,
+    FieldError,
+    NotFoundError,
+    StorageError,
+    UnreachableError,
+)
 
 _MOST_PROBLEMS = 20
 _FIELD_CHARACTERS = 200
@@ -34,6 +40,7 @@ class Refusal:
 
 REFUSALS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Refusal, "description": "Refused. Nothing has changed."},
+    503: {"model": Refusal, "description": "The site is not running just now. Send it again."},
     507: {"model": Refusal, "description": "The database cannot be written. Send it again."},
 }
 
@@ -42,6 +49,10 @@ def refusal(status: int, *problems: Problem, headers: Any = None) -> Response:
     # ASCII, because a mistyped key is echoed and may not be valid Unicode.
     body = json.dumps(asdict(Refusal(list(problems))))
     return Response(body, status, headers, "application/json")
+
+
+def unavailable(field: str, message: str) -> Response:
+    return refusal(503, Problem(field, f"{message} Send it again."), headers={"Retry-After": "1"})
 
 
 def add_handlers(app: FastAPI) -> None:
@@ -61,7 +72,9 @@ def add_handlers(app: FastAPI) -> None:
 
     @app.exception_handler(StorageError)
     async def unsaved(_: Request, error: StorageError) -> Response:
-        message = f"Not saved ({error}). Free some space, and send it again."
+        if isinstance(error, UnreachableError):
+            return unavailable("database", f"cannot be reached ({error}).")
+        message = f"Not saved ({error}). Send it again once the database is there, with room."
         return refusal(507, Problem("database", message))
 
 

@@ -3,15 +3,13 @@
 import asyncio
 import logging
 import math
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
-
-from fastapi import APIRouter, FastAPI
+from collections.abc import Callable, Coroutine
+from functools import partial
+from typing import Any
 
 from ampwise.service.meters.faults import MeterError, SilenceError
 from ampwise.service.meters.sample import Sample
 from ampwise.service.meters.source import Source
-from ampwise.service.meters.tasks import stop_task
 from ampwise.service.site import actions
 from ampwise.service.site.live import LiveSite
 from ampwise.service.site.readings import Reading
@@ -21,21 +19,12 @@ logger = logging.getLogger(__name__)
 _LOG_AGAIN_S = 600  # so that a fault that comes and goes does not fill the log
 
 
-def meter_router(live: LiveSite) -> APIRouter:
-    """It has no routes. Its lifespan reads the meter, if the site file names one."""
+def meter_job(live: LiveSite) -> Callable[[], Coroutine[Any, Any, None]] | None:
+    """What reads the meter, if the site file names one."""
     if not (section := live.config.meter and live.config.meter.source):
-        return APIRouter()
+        return None
     source = Source(section, live.config)
-
-    @asynccontextmanager
-    async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        task = asyncio.create_task(source.run(_Reporter(live, source).report))
-        try:
-            yield
-        finally:
-            await stop_task(task)
-
-    return APIRouter(lifespan=lifespan)
+    return partial(source.run, _Reporter(live, source).report)
 
 
 class _Reporter:

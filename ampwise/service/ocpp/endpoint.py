@@ -49,12 +49,12 @@ class Logins:
 
 class Endpoint:
     def __init__(self, central: CentralSystem, logins: Logins) -> None:
-        self._central, self.logins = central, logins
+        self.central, self.logins = central, logins
         self._accepted: dict[str, tuple[bytes, str]] = {}  # by the backend: a login, and a version
         self._relays: dict[str, asyncio.Event] = {}  # each is set once its upstream is closed
 
     async def serve(self, socket: WebSocket, name: str) -> None:
-        central, logins = self._central, self.logins
+        central, logins = self.central, self.logins
         offered = [protocol.strip() for protocol in socket.scope["subprotocols"]]
         protocols = [protocol for protocol in dict.fromkeys(offered) if protocol in VERSIONS]
         peer = socket.client.host if socket.client else ""
@@ -89,7 +89,7 @@ class Endpoint:
     ) -> None:
         """The backend is dialled first: it picks the version, and may refuse the charger."""
         assert station.backend
-        central, name = self._central, station.name
+        central, name = self.central, station.name
         digest = hashlib.sha256(socket.headers.get("authorization", "").encode()).digest()
         known, protocol = self._accepted.get(name, (b"", ""))
         is_proven |= digest == known
@@ -126,7 +126,7 @@ class Endpoint:
         opened: ClientConnection | None,
         protocol: str,
     ) -> None:
-        central, name, logins = self._central, station.name, self.logins
+        central, name, logins = self.central, station.name, self.logins
         assert station.backend and logins.dialer and central.settings.backend
         redial = partial(logins.dialer.dial, name, [protocol], socket.headers)
         redial_s = central.settings.backend.redial_seconds
@@ -161,7 +161,7 @@ class Endpoint:
                 raise ConnectionError from None
 
         await socket.accept(protocol)
-        settings = self._central.settings
+        settings = self.central.settings
         link = VERSIONS[protocol](send, settings.reply_seconds, settings.backend is not None)
         return link
 
@@ -178,7 +178,7 @@ class Endpoint:
             await link.closed.wait()
         finally:
             listening.cancel()
-            self._central.disconnect(station, link)
+            self.central.disconnect(station, link)
         return listening.result() if listening.done() else _NORMAL
 
 

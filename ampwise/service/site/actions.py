@@ -64,6 +64,12 @@ def set_meter_fault(live: LiveSite, cause: str | None) -> None:
     live.meter.cause = cause
 
 
+def set_site_file_fault(live: LiveSite, fault: str | None) -> None:
+    with live.lock:
+        for message in None, fault:  # each fault is an alert of its own, and so is logged
+            live.alerts.set("site file", message, live.clock())
+
+
 def correct_peaks(live: LiveSite, period: BillingPeriod, true_kw: Sequence[float]) -> None:
     """Set a period's peaks so far, for the bill and for the plans."""
     with live.changing() as state:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from typing import Literal, get_args
 
-from ampwise.service.errors import StorageError
+from ampwise.service.errors import StorageError, UnreachableError
 from ampwise.service.site.clock import CALLS_TO_CONFIRM
 from ampwise.service.site.state import SessionOverrides
 from ampwise.service.store import Store
@@ -79,7 +79,10 @@ class Alerts:
             self.set(kind, messages.get(subject), now_s, subject)
 
     def cleared(self, count: int) -> list[Alert]:
-        rows = self._store.read("SELECT * FROM alerts ORDER BY rowid DESC LIMIT ?", (count,))
+        query = (
+            "SELECT kind, subject, message, since, until FROM alerts ORDER BY rowid DESC LIMIT ?"
+        )
+        rows = self._store.read(query, (count,))
         return [
             Alert(kind, subject, message, *(datetime.fromtimestamp(s, UTC) for s in span_s))
             for kind, subject, message, *span_s in rows
@@ -100,7 +103,8 @@ def solver_fault(failure: str) -> str:
 
 
 def storage_fault(error: StorageError) -> str:
-    return f"The database cannot be written ({error}). {HELD} Free some space before a restart."
+    remedy = "" if isinstance(error, UnreachableError) else " Free some space before a restart."
+    return f"The database cannot be written ({error}). {HELD}{remedy}"
 
 
 def guarantees_at_risk(

@@ -140,7 +140,7 @@ def _reference_at(steps: Sequence[ReferenceStep], now_s: float) -> Reference | N
 
 def load_prices(controller: Controller, store: Store) -> None:
     """Posted prices play the part of the tariff's price series."""
-    if posted := dict(store.read("SELECT * FROM prices")):
+    if posted := dict(store.read("SELECT start, price_per_kwh FROM prices")):
         _overlay_prices(controller, posted)
 
 

@@ -23,12 +23,14 @@ from ampwise.service.site.rewiring import Rewiring
 from ampwise.service.site.shadow import ShadowSite
 from ampwise.service.site.site_meter import SiteMeter
 from ampwise.service.site.state import SiteState
-from ampwise.service.site.training import Training
+from ampwise.service.site.training import Training, has_peak_target, learn_through
+from ampwise.service.site.workers import Jobs, WorkerPool
 from ampwise.service.store import Store, decisions
-from ampwise.service.store.database import Statement
 from ampwise.service.store.decisions import StationPilots
 from ampwise.service.store.documents import as_document, load_document
+from ampwise.service.store.engine import Statement
 from ampwise.service.store.sessions import read_sessions
+from controller.core import Controller
 from controller.cuts import Draw, by_urgency
 from controller.decision import Decision, Reason
 from controller.safe_pilots import SafePilots
@@ -47,6 +49,8 @@ class LiveSite:
     `on_change` a quick callable, which hears of each change that calls for new pilots.
     One that follows the chargers itself sets `read_draws`, and hears of readings by `on_reading`.
     Otherwise the guard goes by `draws`, from the latest snapshot and its pilots.
+
+    It first learns what is due, in the caller's thread. With `learns_later`, call `get_ready`.
     """
 
     def __init__(
@@ -55,6 +59,7 @@ class LiveSite:
         store: Store,
         replay: bool = False,
         clock: Callable[[], float] | None = None,
+        learns_later: bool = False,
     ) -> None:
         self.config, self.store, self.replay = config, store, replay
         self.clock = clock or steady_clock()
@@ -84,7 +89,30 @@ class LiveSite:
         self.training = Training(self.controller, store)
         self._accounts = Accounts(self.controller, store, self.state)
         self.shadow: ShadowSite | None = None
+        self.jobs = Jobs()
         self._resume()
+        if not learns_later:
+            self.training.fit()
+            if not replay:
+                self.learn(datetime.fromtimestamp(self.now_s, UTC))
+
+    def learn_in(self, pool: WorkerPool) -> None:
+        self.jobs = Jobs(pool)
+        self.training.predictor.run = self.jobs.run
+        for controller in self._controllers:
+            learn_through(self.jobs, controller.strategy)
+
+    def get_ready(self) -> None:
+        """Learn only what no step should go without: one with no target could set the bill."""
+        self.jobs.is_urgent = True
+        self.training.fit()
+        if not (self.replay or has_peak_target(self.controller, self.now_s)):
+            self.learn(datetime.fromtimestamp(self.now_s, UTC))
+        self.jobs.is_urgent = False
+
+    @property
+    def _controllers(self) -> list[Controller]:
+        return [self.controller, *([self.shadow.controller] if self.shadow else [])]
 
     @property
     def now_s(self) -> float:
@@ -147,9 +175,8 @@ class LiveSite:
     def learn(self, now: datetime) -> bool:
         """May take seconds, and holds no lock meanwhile. Tells whether it went well."""
         try:
-            self.controller.learn(now)
-            if self.shadow:
-                self.shadow.controller.learn(now)
+            for controller in self._controllers:
+                controller.learn(now)
             failure = self.controller.learning_failure
         except Exception as error:
             logger.exception("learning failed")
@@ -161,8 +188,8 @@ class LiveSite:
 
     def prepare_rewiring(self, config: SiteFile) -> Rewiring:
         """The slow half of adding chargers. Steps may go on meanwhile."""
-        controllers = [self.controller, *([self.shadow.controller] if self.shadow else [])]
-        return Rewiring.learned(config, controllers, read_sessions(self.store), self.lock)
+        history = read_sessions(self.store)
+        return Rewiring.learned(config, self._controllers, history, self.lock, self.jobs)
 
     def rewire(self, rewiring: Rewiring) -> None:
         """The quick half. The caller then rewires the meter, with the chargers' draws."""
@@ -175,11 +202,14 @@ class LiveSite:
             self._check_wiring()
 
     def watch(self) -> None:
-        """Raise the one alert that no step can: that steps have stopped."""
-        with self.lock:
-            timeline = self.state.timeline
-            if timeline.site_s is not None and not self._hold_left_s():
-                self.alerts.set("silence", alerts.SILENCE, timeline.site_s + self.hold_s)
+        """Raise the one alert that no step can: that steps have stopped. It waits for none."""
+        if self.lock.acquire(blocking=False):
+            try:
+                timeline = self.state.timeline
+                if timeline.site_s is not None and not self._hold_left_s():
+                    self.alerts.set("silence", alerts.SILENCE, timeline.site_s + self.hold_s)
+            finally:
+                self.lock.release()
 
     def _resume(self) -> None:
         last_s = self.state.timeline.site_s or self.clock()
@@ -190,8 +220,6 @@ class LiveSite:
         elif self.store.get(ShadowSite.DOCUMENT):  # a later trial begins anew
             self.store.put(ShadowSite.DOCUMENT, {})
         self._check_wiring()
-        if not self.replay:  # a first step with no peak target could set the month's bill
-            self.learn(datetime.fromtimestamp(self.now_s, UTC))
 
     def _check_wiring(self) -> None:
         unset = set() if self.config.site.max_imbalance_a else {"max_imbalance_a"}

@@ -1,5 +1,6 @@
 """The slow work of a live site, in a thread of its own: training, saving the model, pruning."""
 
+import contextvars
 import ctypes
 import logging
 import sys
@@ -9,12 +10,14 @@ from datetime import UTC, datetime
 
 from ampwise.service.errors import StorageError
 from ampwise.service.site.live import LiveSite
+from ampwise.service.site.workers import Withdrawn
 from ampwise.service.store.pruning import prune
 from predictors.session.storage import to_bytes
 
 logger = logging.getLogger(__name__)
 
-_PAUSE_S = 1
+_PAUSE_S = 5  # hundreds of sites may each have one
+_PAUSE_BEFORE_STEPS_S = 60  # until then, each look lays out the tariff anew
 _PAUSE_AFTER_FAILURE_S = 300
 _PRUNE_EVERY_S = 600
 
@@ -24,7 +27,9 @@ class Maintenance:
         self._live = live
         self._pruned_s = 0.0
         self._stopping = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="maintenance", daemon=True)
+        self._thread = threading.Thread(  # the context tells the log which site this is
+            target=contextvars.copy_context().run, args=[self._run], name="maintenance", daemon=True
+        )
 
     def start(self) -> None:
         self._thread.start()
@@ -36,6 +41,8 @@ class Maintenance:
     def run_once(self) -> bool:
         """Whether the learning went well. The site's lock is held only to read and to write."""
         live = self._live
+        if not live.store.engine.is_owned:
+            return True
         learned = live.replay or live.learn(datetime.fromtimestamp(live.now_s, UTC))
         with suppress(StorageError):  # the next step raises the alert
             self._save_model()
@@ -43,10 +50,13 @@ class Maintenance:
         return learned
 
     def _run(self) -> None:
-        pause_s = _PAUSE_S
+        pause_s = 1
         while not self._stopping.wait(pause_s):
             try:
-                pause_s = _PAUSE_S if self.run_once() else _PAUSE_AFTER_FAILURE_S
+                usual_s = _PAUSE_S if self._live.controller.meter else _PAUSE_BEFORE_STEPS_S
+                pause_s = usual_s if self.run_once() else _PAUSE_AFTER_FAILURE_S
+            except Withdrawn:
+                return
             except Exception:
                 logger.exception("maintenance failed")
                 pause_s = _PAUSE_AFTER_FAILURE_S

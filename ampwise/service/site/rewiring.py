@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from ampwise.service.site.training import learn_through
+from ampwise.service.site.workers import Jobs
 from controller.core import Controller
 from controller.site import Site
 from controller.strategies.base import Strategy
@@ -28,11 +30,13 @@ class Rewiring:
         controllers: Sequence[Controller],
         history: pd.DataFrame,
         lock: AbstractContextManager[Any],
+        jobs: Jobs,
     ) -> "Rewiring":
         """Each gets its peak target first, or one step without it could set the month's bill."""
         site, strategies = config.build_site(), []
         for controller in controllers:
             strategy, old = config.build_strategy(), controller.strategy
+            learn_through(jobs, strategy)
             if not history.empty:
                 strategy.fit(history, site)
             with lock:

@@ -3,11 +3,16 @@
 import logging
 from copy import copy
 
+import pandas as pd
+
+from ampwise.service.site.workers import Jobs
 from ampwise.service.store import Store
 from ampwise.service.store.load import BIN_S, read_load
 from ampwise.service.store.sessions import count_imported, read_sessions
 from controller.core import Controller
 from controller.other_load import RECENT_S
+from controller.strategies.base import Strategy
+from controller.strategies.risk_aware import RiskAware
 from evdata.errors import InputError
 from predictors.session import storage
 from predictors.session.online import OnlinePredictor
@@ -16,6 +21,23 @@ from predictors.session.records import finished_sessions
 logger = logging.getLogger(__name__)
 
 _MOST_PRUNED = 1.05  # a model has its own copy of the history, which pruning does not reach
+_SAVE = """
+INSERT INTO models VALUES ('session', ?, ?, ?) ON CONFLICT (name) DO UPDATE SET
+    last_session = excluded.last_session, imported = excluded.imported, body = excluded.body
+"""
+
+
+def learn_through(jobs: Jobs, strategy: Strategy) -> None:
+    if isinstance(strategy, RiskAware):
+        strategy.learner.run = jobs.run
+
+
+def has_peak_target(controller: Controller, now_s: float) -> bool:
+    """Whether steps can wait for any revision that is due."""
+    if not isinstance(strategy := controller.strategy, RiskAware) or not strategy.learner.sessions:
+        return True
+    learned = strategy.learner.parameters
+    return learned is not None and learned.from_s <= now_s < learned.period_end_s
 
 
 class Training:
@@ -24,13 +46,17 @@ class Training:
     def __init__(self, controller: Controller, store: Store) -> None:
         self._controller, self._store = controller, store
         self._imported = count_imported(store)
-        self._saved: object = None
-        history = read_sessions(store)
-        if not history.empty:
-            if self._load_model(len(history)):
-                controller.strategy.fit(history, controller.site)
-            else:
-                controller.fit(history)
+        self._saved: object = self.predictor.trained  # of no session, so not worth storing
+        self._unfitted: pd.DataFrame | None = None
+        if not (history := read_sessions(store)).empty:
+            controller.strategy.fit(history, controller.site)
+            self._unfitted = None if self._load_model(len(history)) else history
+
+    def fit(self) -> None:
+        """Before the first step. It trains only if no model was stored."""
+        if self._unfitted is not None:
+            self.predictor.fit(self._unfitted)
+            self._unfitted = None
 
     @property
     def predictor(self) -> OnlinePredictor:
@@ -60,7 +86,7 @@ class Training:
 
     def save(self, predictor: OnlinePredictor, last_session: int, body: bytes) -> None:
         row = last_session, self._imported, body
-        self._store.commit(("INSERT OR REPLACE INTO models VALUES ('session', ?, ?, ?)", row))
+        self._store.commit((_SAVE, row))
         self._saved = predictor.trained
 
     def _load_model(self, session_count: int) -> bool:

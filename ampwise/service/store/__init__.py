@@ -1,4 +1,4 @@
-"""A site's state in one SQLite file."""
+"""A site's state, in a SQLite file or in PostgreSQL."""
 
 from ampwise.service.store.database import Store
 

@@ -2,7 +2,8 @@
 
 import os
 import sqlite3
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from evdata.errors import InputError
@@ -24,11 +25,18 @@ def back_up(source: Path, path: Path) -> None:
 
 
 def copy_database(connection: sqlite3.Connection, path: Path) -> None:
+    with written_whole(path) as draft:
+        connection.execute("VACUUM INTO ?", (str(draft.absolute()),))
+
+
+@contextmanager
+def written_whole(path: Path) -> Iterator[Path]:
+    """An empty file to write to, which then takes that name."""
     draft = path.with_name(f".{path.name}.part")
     try:
         draft.unlink(missing_ok=True)
         draft.touch(mode=0o600)
-        connection.execute("VACUUM INTO ?", (str(draft.absolute()),))
+        yield draft
         _sync(draft, os.O_RDWR)  # not every version of SQLite does
         draft.replace(path)
         if os.name == "posix":

@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 
 from pydantic_core import from_json, to_json
 
-from ampwise.service.store.database import Statement, Store
+from ampwise.service.store.database import Store
+from ampwise.service.store.engine import Statement
 from controller.snapshot import Snapshot
 
 # By station with a car: the pilot in amps, and the reason.
@@ -31,7 +32,8 @@ class RecordedStep:
 
 def insertion(snapshot: Snapshot, status: str, shadow: bool, planned: StationPilots) -> Statement:
     row = snapshot.time.timestamp(), _digest(snapshot), status, shadow, to_json(planned).decode()
-    return "INSERT INTO decisions VALUES (NULL, ?, ?, ?, ?, ?)", row
+    columns = "time, digest, status, shadow, pilots"
+    return f"INSERT INTO decisions ({columns}) VALUES (?, ?, ?, ?, ?)", row
 
 
 def was_answered(store: Store, snapshot: Snapshot) -> bool:
@@ -41,12 +43,11 @@ def was_answered(store: Store, snapshot: Snapshot) -> bool:
 
 def read_decisions(store: Store, before_s: float, count: int) -> list[RecordedStep]:
     """The latest first."""
-    with store.reader() as connection:
-        rows = connection.execute(
-            "SELECT time, status, shadow, pilots FROM decisions WHERE time < ? "
-            "ORDER BY time DESC, id DESC LIMIT ?",
-            (before_s, count),
-        ).fetchall()
+    rows = store.read_long(
+        "SELECT time, status, shadow, pilots FROM decisions WHERE time < ? "
+        "ORDER BY time DESC, id DESC LIMIT ?",
+        (before_s, count),
+    )
     return [
         RecordedStep(
             datetime.fromtimestamp(time_s, UTC),

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ampwise.service.store.database import Store
+from ampwise.service.store.engine import COLUMNS
 from controller.arrays import Bools, Floats
 from evdata.unix_time import DAY_S
 
 BIN_S = 300
 _LONGEST_GAP_S = 31 * DAY_S
 _ADD = """
-INSERT INTO load VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT DO UPDATE SET
-    seconds = seconds + excluded.seconds, charging_kwh = charging_kwh + excluded.charging_kwh,
-    other_kwh = other_kwh + excluded.other_kwh, solar_kwh = solar_kwh + excluded.solar_kwh,
-    metered = metered AND excluded.metered
+INSERT INTO load VALUES (?, ?, ?, ?, ?, ?) ON CONFLICT (start) DO UPDATE SET
+    seconds = load.seconds + excluded.seconds,
+    charging_kwh = load.charging_kwh + excluded.charging_kwh,
+    other_kwh = load.other_kwh + excluded.other_kwh,
+    solar_kwh = load.solar_kwh + excluded.solar_kwh,
+    metered = load.metered * excluded.metered
 """
 
 
@@ -51,9 +54,8 @@ def read_load(store: Store, from_s: float, to_s: float) -> Load:
     """At least one bin."""
     from_s = from_s // BIN_S * BIN_S
     edges_s = np.arange(from_s, max(to_s, from_s + 1) + BIN_S, BIN_S, dtype=float)
-    with store.reader() as connection:
-        query = "SELECT * FROM load WHERE start >= ? AND start < ?"
-        rows = np.array(connection.execute(query, (from_s, edges_s[-1])).fetchall()).reshape(-1, 6)
+    query = f"SELECT {COLUMNS['load']} FROM load WHERE start >= ? AND start < ?"
+    rows = np.array(store.read_long(query, (from_s, edges_s[-1]))).reshape(-1, 6)
     table = np.zeros((len(edges_s) - 1, 5))
     table[((rows[:, 0] - from_s) // BIN_S).astype(int)] = rows[:, 1:]
     # A bin that is lived twice, after a clock was set back, must not show twice the peak.

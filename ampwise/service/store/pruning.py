@@ -19,8 +19,8 @@ def prune(store: Store, now_s: float, decisions_days: float, history_days: float
         ("sessions", "departure", history_days),
     ):
         recent = f"SELECT {column} FROM {table} ORDER BY {column} DESC LIMIT 1 OFFSET {_BATCH_ROWS}"
-        old = f"SELECT rowid FROM {table} WHERE {column} < min(?, ({recent})) - ?"
+        old = f"SELECT {column} FROM {table} WHERE {column} < ? AND {column} < ({recent}) - ?"
         store.queue(
-            f"DELETE FROM {table} WHERE rowid IN ({old} LIMIT {_BATCH_ROWS})",
-            (now_s, days * DAY_S),
+            f"DELETE FROM {table} WHERE {column} IN ({old} LIMIT {_BATCH_ROWS})",
+            (now_s - days * DAY_S, days * DAY_S),
         )

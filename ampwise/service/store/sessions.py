@@ -15,12 +15,12 @@ _TIMES = ["arrival", "departure", "stated_departure"]
 _LEARNED = {"phases": "float64", "max_kw": "float64", "short_kwh": "float64", "need_met": "bool"}
 _INSERT = f"""
 INSERT INTO sessions ({", ".join([*COLUMNS, *_LEARNED])}, source) VALUES ({"?, " * 12} ?)
-ON CONFLICT DO
+ON CONFLICT (arrival, station_id, session_id) DO
 """
 # A car that was missing from one snapshot ends twice.
 _ADD_LIVE = f"""{_INSERT} UPDATE SET departure = excluded.departure,
     energy_kwh = excluded.energy_kwh, short_kwh = excluded.short_kwh, source = excluded.source
-WHERE source = 'vanished' OR excluded.energy_kwh > energy_kwh
+WHERE sessions.source = 'vanished' OR excluded.energy_kwh > sessions.energy_kwh
 """
 
 
@@ -41,10 +41,12 @@ def add_ended(store: Store, car: Car, end: Departure, reported: bool, visit: Vis
 
 def correct_end(store: Store, end: Departure, latest_s: float) -> None:
     """The final reading of a car that has already been missed."""
+    time_s = min(end.time.timestamp(), latest_s)
     store.queue(
-        """UPDATE sessions SET departure = max(arrival, ?), energy_kwh = ?, source = 'reported'
+        """UPDATE sessions SET departure = CASE WHEN arrival < ? THEN ? ELSE arrival END,
+            energy_kwh = ?, source = 'reported'
         WHERE source = 'vanished' AND id = (SELECT max(id) FROM sessions WHERE session_id = ?)""",
-        (min(end.time.timestamp(), latest_s), end.energy_kwh, end.session_id),
+        (time_s, time_s, end.energy_kwh, end.session_id),
     )
 
 
@@ -71,9 +73,8 @@ def count_imported(store: Store) -> int:
 def read_sessions(store: Store, where: str = "TRUE", values: Sequence[Any] = ()) -> pd.DataFrame:
     """The canonical columns, and what the controller learned of each car. `where` is SQL."""
     types = DTYPES | _LEARNED
-    with store.reader() as connection:
-        query = f"SELECT {', '.join(types)} FROM sessions WHERE {where} ORDER BY id"
-        table = pd.DataFrame(connection.execute(query, values).fetchall(), columns=list(types))
+    query = f"SELECT {', '.join(types)} FROM sessions WHERE {where} ORDER BY id"
+    table = pd.DataFrame(store.read_long(query, values), columns=list(types))
     for name in _TIMES:
         micros = (table[name].astype("float64") * 1e6).round().astype("Int64")
         table[name] = pd.to_datetime(micros, unit="us", utc=True)

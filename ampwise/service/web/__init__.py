@@ -9,6 +9,6 @@ from fastapi.staticfiles import StaticFiles
 _DASHBOARD = Path(__file__).with_name("dashboard")
 
 
-def add_pages(app: FastAPI) -> None:
+def add_pages(app: FastAPI, first: str = "index.html") -> None:
     app.mount("/assets", StaticFiles(directory=_DASHBOARD))
-    app.get("/", include_in_schema=False)(lambda: FileResponse(_DASHBOARD / "index.html"))
+    app.get("/", include_in_schema=False)(lambda: FileResponse(_DASHBOARD / first))

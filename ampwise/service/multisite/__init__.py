@@ -1,0 +1,1 @@
+"""Many sites in one process, and many processes on one database."""

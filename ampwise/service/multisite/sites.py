@@ -1,0 +1,261 @@
+"""Start, change and stop this process's sites, as their files and their ownership say."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Coroutine
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from ampwise.service.errors import StorageError, UnreachableError
+from ampwise.service.multisite.folder import Settings, SiteFolder
+from ampwise.service.multisite.log import current_site
+from ampwise.service.multisite.ownership import Ownership
+from ampwise.service.ocpp.central_system import CentralSystem
+from ampwise.service.ocpp.endpoint import Endpoint, Logins
+from ampwise.service.ocpp.site_file_watch import take_in
+from ampwise.service.running import RunningSite, kept_running
+from ampwise.service.site.actions import set_site_file_fault
+from ampwise.service.site.live import LiveSite
+from ampwise.service.site.workers import Withdrawn, WorkerPool
+from ampwise.service.store import Store
+from ampwise.service.warnings import warnings_of
+from evdata.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+SCAN_S = 1.0
+_TICK_S = 0.25
+_LOADS_AT_ONCE = 2  # they share the interpreter with the steps of running sites
+_RETRY_S, _RETRY_AFTER_FAULT_S = 0.5, 10
+_DRAIN_S = 6  # longer than a solve may take
+
+
+@dataclass(eq=False)
+class Slot:
+    """What this process has of one site. One `task` at a time works on it."""
+
+    name: str
+    site: RunningSite | None = None
+    settings: Settings | None = None  # those that it runs on, or failed with
+    file_fault: str | None = None  # as its alert shows it
+    fault: str | None = None  # why it does not run
+    retry_s: float = 0.0
+    task: asyncio.Task[None] | None = None
+    starting: LiveSite | None = None
+    is_loading: bool = False
+    is_closing: bool = False
+    is_asked_for: bool = False
+    requests: set[object] = field(default_factory=set)
+
+
+Work = Callable[[Slot], Coroutine[Any, Any, None]]
+
+
+class Sites:
+    """`on_files` hears of each change in the folder."""
+
+    def __init__(
+        self, folder: SiteFolder, ownership: Ownership, pool: WorkerPool, host: str, replay: bool
+    ) -> None:
+        self.folder, self.ownership, self.pool = folder, ownership, pool
+        self._host, self._replay = host, replay
+        self.slots: dict[str, Slot] = {}
+        self.on_files: Callable[[], None] = lambda: None
+        self._wanted = asyncio.Event()
+
+    def serving(self, name: str) -> RunningSite | None:
+        slot = self.slots.get(name)
+        site = slot.site if slot and not slot.is_closing else None
+        return site if site and site.is_in_control else None
+
+    def fault_of(self, name: str) -> str | None:
+        """Why this process cannot run it, if waiting will not help."""
+        entry, slot = self.folder.entries.get(name), self.slots.get(name)
+        if entry and not entry.settings:
+            return None if self.ownership.directory.offers(name) else entry.fault
+        return slot.fault if slot else None
+
+    def exists(self, name: str) -> bool:
+        return name in self.folder.entries or self.ownership.directory.offers(name)
+
+    def is_coming(self, name: str) -> bool:
+        return bool(self._settings_of(name)) and self.ownership.is_ours(name)
+
+    async def run(self) -> None:
+        """Until it is cancelled. Then it stops every site, and hands them over."""
+        jobs = self._scan, lambda: self.ownership.keep(self._offers, self._wanted.set)
+        tasks = [asyncio.create_task(kept_running(job)) for job in jobs]
+        try:
+            while True:
+                self._wanted.clear()
+                self._dispatch()
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_TICK_S):
+                        await self._wanted.wait()
+        finally:
+            await asyncio.gather(*map(self._end, list(self.slots.values())))
+            for task in tasks:
+                task.cancel()
+            await asyncio.to_thread(self.ownership.end)
+
+    async def _scan(self) -> None:
+        while True:
+            await asyncio.sleep(SCAN_S)
+            before = self.folder.entries
+            await asyncio.to_thread(self.folder.scan)
+            if self.folder.entries is not before:
+                self.on_files()
+                self._wanted.set()
+
+    def _offers(self) -> list[str]:
+        return [name for name, entry in self.folder.entries.items() if entry.settings]
+
+    def _settings_of(self, name: str) -> Settings | None:
+        return entry.settings if (entry := self.folder.entries.get(name)) else None
+
+    def _dispatch(self) -> None:
+        for name in self.folder.entries.keys() - self.slots.keys():
+            if self.is_coming(name):
+                self.slots[name] = Slot(name)
+        loads = sum(slot.is_loading for slot in self.slots.values())
+        for slot in sorted(self.slots.values(), key=lambda slot: not slot.is_asked_for):
+            if slot.task or not (work := self._work_due(slot)):
+                continue
+            if work in (self._start, self._change):
+                if loads >= _LOADS_AT_ONCE:
+                    continue
+                slot.is_loading, loads = True, loads + 1
+            slot.task = asyncio.create_task(self._do(work, slot))
+
+    def _work_due(self, slot: Slot) -> Work | None:
+        site, entry = slot.site, self.folder.entries.get(slot.name)
+        if not self.ownership.is_known:
+            return self._pause if site and site.is_started else None
+        if entry is None or not self.is_coming(slot.name):
+            return self._give_up if site or time.monotonic() >= slot.retry_s else None
+        if site is None:
+            is_due = time.monotonic() >= slot.retry_s or entry.settings is not slot.settings
+            return self._start if is_due else None
+        if not site.live.store.engine.is_owned:
+            return self._stop
+        if not site.is_started:
+            return self._resume
+        if entry.settings is not slot.settings:
+            return self._change
+        return self._show_file_fault if entry.fault != slot.file_fault else None
+
+    async def _do(self, work: Work, slot: Slot) -> None:
+        current_site.set(slot.name)
+        try:
+            await work(slot)
+        except (UnreachableError, Withdrawn):
+            slot.retry_s = time.monotonic() + _RETRY_S
+        except Exception as error:
+            is_plain = isinstance(error, InputError | StorageError)
+            fault = str(error) if is_plain else f"It failed ({type(error).__name__}). See the log."
+            if fault != slot.fault:
+                logger.error("does not run: %s", fault, exc_info=not is_plain)
+            slot.fault, slot.retry_s = fault, time.monotonic() + _RETRY_AFTER_FAULT_S
+        finally:
+            slot.task, slot.is_loading = None, False
+            self._wanted.set()
+
+    async def _start(self, slot: Slot) -> None:
+        if (settings := self._settings_of(slot.name)) is not slot.settings:
+            slot.settings, slot.fault = settings, None
+        if not (settings and (store := await asyncio.to_thread(self.ownership.open, slot.name))):
+            slot.retry_s = time.monotonic() + _RETRY_S
+            return
+        try:
+            site = await asyncio.to_thread(self._load, settings, store)
+            slot.starting, slot.is_loading = site.live, False  # training is in other processes
+            self._wanted.set()
+            if slot.is_closing:
+                raise Withdrawn
+            await asyncio.to_thread(site.live.get_ready)
+        except BaseException:
+            await asyncio.to_thread(store.close)
+            raise
+        finally:
+            slot.starting = None
+        slot.site, slot.fault, slot.file_fault, slot.is_asked_for = site, None, None, False
+        if store.engine.is_owned:
+            site.start()
+
+    def _load(self, settings: Settings, store: Store) -> RunningSite:
+        config = settings.config
+        live = LiveSite(config, store, self._replay, learns_later=True)
+        live.learn_in(self.pool)
+        for message in warnings_of(live):
+            logger.warning("%s", message)
+        if not config.service.ocpp:
+            return RunningSite(live)
+        central = CentralSystem(live)
+        return RunningSite(live, Endpoint(central, Logins(config, self._host)), [central.run])
+
+    async def _change(self, slot: Slot) -> None:
+        """Chargers stay connected if all that is new is chargers and passwords."""
+        old, new, site = slot.settings, self._settings_of(slot.name), slot.site
+        if not (old and new and site):
+            return
+        needs_restart = new.data != old.data or (not site.endpoint and new.config != old.config)
+        if site.endpoint and not needs_restart:
+            needs_restart = not await _is_taken_in(site.endpoint, new)
+        if needs_restart:
+            await self._stop(slot)
+            await self._start(slot)
+            logger.info("runs on the changed %s.", new.path)
+        else:
+            slot.settings = new
+
+    async def _show_file_fault(self, slot: Slot) -> None:
+        if slot.site and (entry := self.folder.entries.get(slot.name)):
+            slot.file_fault = entry.fault
+            fault = entry.fault and f"{entry.fault} The site runs on as it was."
+            await asyncio.to_thread(set_site_file_fault, slot.site.live, fault)
+
+    async def _pause(self, slot: Slot) -> None:
+        if slot.site:
+            await slot.site.pause()
+
+    async def _resume(self, slot: Slot) -> None:
+        if slot.site:
+            slot.site.start()
+
+    async def _stop(self, slot: Slot) -> None:
+        if (site := slot.site) is None:
+            return
+        was_closing, slot.is_closing = slot.is_closing, True
+        until_s = time.monotonic() + _DRAIN_S
+        while slot.requests and site.is_in_control and time.monotonic() < until_s:
+            await asyncio.sleep(0.01)
+        try:
+            await site.stop()
+        finally:
+            await asyncio.to_thread(site.live.store.close)
+            slot.site, slot.is_closing = None, was_closing
+
+    async def _give_up(self, slot: Slot) -> None:
+        await self._stop(slot)
+        await asyncio.to_thread(self.ownership.release, slot.name)
+        del self.slots[slot.name]
+
+    async def _end(self, slot: Slot) -> None:
+        while slot.task:
+            slot.is_closing = True
+            if slot.starting:
+                slot.starting.jobs.withdraw()
+            await asyncio.wait([slot.task], timeout=_TICK_S)
+        await self._do(self._stop, slot)
+
+
+async def _is_taken_in(endpoint: Endpoint, settings: Settings) -> bool:
+    try:
+        return not await take_in(endpoint, settings.config, settings.path)
+    except InputError:  # the file has been checked, so it says that this takes a restart
+        return False
+    except Exception:
+        logger.exception("could not take in the site file, so the site starts anew")
+        return False

@@ -1,0 +1,1 @@
+"""Many sites in one PostgreSQL database, which also decides who runs each. It needs psycopg."""
