@@ -7,10 +7,12 @@ import signal
 import socket
 import subprocess
 import tempfile
+import threading
 import time
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import urlsplit
 
 PASSWORD = "a-password-for-these-tests"
 
@@ -93,3 +95,50 @@ class Server:
         name = f"db{next(self._numbers)}"
         self.sql(f"CREATE DATABASE {name} OWNER ampwise {options}")
         return f"postgresql://ampwise:{PASSWORD}@127.0.0.1:{self.port}/{name}"
+
+
+class Cable:
+    """A TCP relay to the database at `url`, whose own `url` leads through it.
+
+    While `is_cut`, bytes wait and no socket closes, as when a network fails. With `loses_answer`,
+    the answer to the next write is lost, and its connection with it.
+    """
+
+    def __init__(self, url):
+        self._to = "127.0.0.1", urlsplit(url).port
+        self._listener = socket.create_server(("127.0.0.1", 0))
+        self.url = url.replace(f":{self._to[1]}/", f":{self._listener.getsockname()[1]}/")
+        self.is_cut = self.loses_answer = self.is_cut_after_loss = False
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def close(self):
+        self.is_cut = False
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+
+    def _accept(self):
+        with suppress(OSError):
+            while True:
+                client, doomed = self._listener.accept()[0], threading.Event()
+                with suppress(ConnectionError):
+                    server = socket.create_connection(self._to)
+                    for ends in (client, server, doomed, True), (server, client, doomed, False):
+                        threading.Thread(target=self._carry, args=ends, daemon=True).start()
+                    continue
+                client.close()
+
+    def _carry(self, source, target, doomed, is_to_server):
+        with source, suppress(OSError):
+            target.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            while data := source.recv(1 << 16):
+                if doomed.is_set() and not is_to_server:
+                    self.is_cut = self.is_cut_after_loss
+                    break
+                if self.loses_answer and b"begin_write" in data:
+                    self.loses_answer = False
+                    doomed.set()
+                while self.is_cut:
+                    time.sleep(0.02)
+                target.sendall(data)
+        with suppress(OSError):
+            target.shutdown(socket.SHUT_RDWR)

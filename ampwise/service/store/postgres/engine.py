@@ -153,6 +153,7 @@ class PostgresEngine:
             except psycopg.Error as error:
                 if error.sqlstate == LOST:
                     self.claim = None
+                    raise UnreachableError(reason_of(error)) from None
                 if error.sqlstate != REPEATED:
                     raise
 
