@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+EXTRAS := dev
 # The tests share the cores between processes, so each keeps to one thread.
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4
+# With worksteal, one that has run out of tests takes over some of another's.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -rfEs -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: run test test-slow test-all test-installed lint
 
@@ -27,5 +29,5 @@ lint: .venv/installed
 
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install -q -c constraints.txt -e ".[dev]"
+	$(BIN)/python -m pip install -q -c constraints.txt -e ".[$(EXTRAS)]"
 	touch $@
