@@ -56,7 +56,7 @@ def template_site(now: datetime, learned_s: float) -> Iterator[Store]:
     """With its history, and with the model and the target that were learned at `learned_s`."""
     with tempfile.TemporaryDirectory() as folder, closing(Store(Path(folder, "site.db"))) as store:
         stations, today = [f"C{number}" for number in range(CHARGERS)], now.date()
-        history = generate_sessions("workplace", today - timedelta(365), today, 0, stations)
+        history = generate_sessions("campus", today - timedelta(365), today, 0, stations)
         import_sessions(store, history[history.departure < now - timedelta(days=3)])
         Path(folder, "site.yaml").write_text(SITE)
         live = LiveSite(load_site_file(Path(folder, "site.yaml")), store, clock=lambda: learned_s)
