@@ -78,6 +78,12 @@ def test_predictors(follow, monkeypatch, capsys):
         runpy.run_path(str(ROOT / sys.argv[0]), run_name="__main__")
     assert capsys.readouterr().out.count("features per session") == 2
 
+    (benchmark,) = page.take("python benchmarks/new_site.py")
+    sites = "jpl_2019.csv.gz=America/Los_Angeles", "sessions.csv=America/Los_Angeles"
+    monkeypatch.setattr(sys, "argv", [words(benchmark)[1], *sites])
+    runpy.run_path(str(ROOT / sys.argv[0]), run_name="__main__")
+    assert capsys.readouterr().out.count("worst donor") == 4
+
 
 @pytest.mark.slow
 def test_fast_charging(follow):
