@@ -226,7 +226,7 @@ def scale(server: Server | None) -> None:
             workers = [child for child in process.children() if cpu_s(child) > 1]
             print(f"  while they retrain: {spread(busy_s, lone_s)}")
             print(
-                f"    {len(workers)} worker with {cpu_s(*workers):.0f} s of CPU in {3 * STEP_S} s and "
+                f"    {len(workers)} worker with {cpu_s(*workers):.0f} s of CPU and "
                 f"{sum(w.memory_info().rss for w in workers) / 1e6:.0f} MB; "
                 f"{jobs_waiting(url)} sites still wait for it"
             )
@@ -250,9 +250,7 @@ def database_use(server: Server | None, steps: int) -> Iterator[None]:
     before = used()
     yield
     wal_bytes, seconds = np.subtract(used(), before) / steps
-    print(
-        f"  PostgreSQL for each step: {seconds * 1000:.1f} ms of CPU, {wal_bytes / 1000:.0f} kB of log"
-    )
+    print(f"  PostgreSQL, a step: {seconds * 1000:.1f} ms of CPU, {wal_bytes / 1000:.0f} kB of log")
     ((size_bytes,),) = server.sql("SELECT max(pg_database_size(oid)) FROM pg_database")
     print(f"    and {size_bytes / 200 / 1e6:.1f} MB for each site's history and model")
 

@@ -67,7 +67,7 @@ class Backend:
         self.answered_s, self.caps, self.steps_s, self.sessions = [], set(), [], {}
         self.overloads, self.delivered_kwh = 0, 0.0
         self._cars, self._ends, self._numbers = {}, [], itertools.count()
-        self._metered_s = time.time()
+        self._metered_s, self._failed = time.time(), None
 
     async def run(self):
         await asyncio.sleep(self.rng.random())
@@ -80,8 +80,15 @@ class Backend:
             await asyncio.sleep(0.2)
 
     async def call(self, method, path, body=None):
-        url = f"{self.rng.choice(list(self.cluster.urls.values()))}/sites/{self.name}/v1/{path}"
-        return await self.cluster.http.request(method, url, json=body)
+        self._failed = url = self.pick(self._failed)
+        reply = await self.cluster.http.request(method, f"{url}/v1/{path}", json=body)
+        self._failed = None
+        return reply
+
+    def pick(self, failed):
+        """Either process, but not the one that has just failed."""
+        urls = [f"{url}/sites/{self.name}" for url in self.cluster.urls.values()]
+        return self.rng.choice([url for url in urls if url != failed])
 
     async def ask(self):
         now_s = round(time.time(), 3)
@@ -184,7 +191,9 @@ class Chargers(Backend):
     async def _come_and_go(self, chargers):
         for number in itertools.count():
             self.virtual.pass_time(time.time() - self.virtual.clock.now_s)
-            if self.rng.random() < 0.2 and (charger := self.rng.choice(chargers)).hardware.writes:
+            # In turn, since OCPP 1.6 cannot tell two starts within one second from a repeat.
+            charger = chargers[number % len(chargers)]
+            if self.rng.random() < 0.2 and charger.hardware.writes:
                 if charger.hardware.sockets[0].transaction:
                     charger.unplug()
                 else:
@@ -195,8 +204,7 @@ class Chargers(Backend):
         while True:
             try:
                 if not charger.is_online:
-                    url = f"{self.rng.choice(list(self.cluster.urls.values()))}/sites/{self.name}"
-                    await asyncio.wait_for(charger.connect(url), PATIENCE_S)
+                    await asyncio.wait_for(charger.connect(self.pick(charger.url)), PATIENCE_S)
                 async with asyncio.timeout(PATIENCE_S if is_watchful else None):
                     await charger.flush()
                     await (await charger.socket.ping())
@@ -239,7 +247,7 @@ class Outcome:
 
 
 class Cluster:
-    """Process `a` suffers the outages. Each site starts as a copy of `template`, if one is given."""
+    """Process `a` suffers the outages. Each site starts as a copy of any `template`."""
 
     def __init__(self, server, folder, over_http, over_ocpp, chargers, template=None):
         self.server, self.folder, self.db = server, folder, server.new_database()

@@ -55,7 +55,8 @@ def refusal(capsys, *arguments):
     with pytest.raises(SystemExit) as end:
         main([str(argument) for argument in arguments])
     assert end.value.code == 2
-    assert PASSWORD not in (message := capsys.readouterr().err) and message.count("error:") == 1
+    message = capsys.readouterr().err
+    assert PASSWORD not in message and message.count("error:") == 1
     return message
 
 

@@ -16,7 +16,7 @@ def file(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_file_is_read_as_people_type_it(file, encoding):
-    text = f"# who\r\nformat: 1\r\n\r\n {ONE}\tRead  depot ,north yard,  # a note\r\n{TWO}\xa0control *"
+    text = f"# who\r\nformat: 1\r\n\r\n {ONE}\tRead  depot ,north yard, # x\r\n{TWO}\xa0control *"
     file.write_bytes(text.encode(encoding))
     known = Tokens("the-token-for-everything", file)
     assert known.grant_of(ONE) == Grant(False, frozenset({"depot", "north yard"}))

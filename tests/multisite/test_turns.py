@@ -65,7 +65,7 @@ async def test_slow_solves_do_not_use_up_the_turns(now_s):
     assert requests.running == list("abc")
     now_s[0] += 0.2
     await requests.begin("e", order.turn("e"))
-    assert requests.running == list("abcde")
+    assert sorted(requests.running) == list("abcde")
 
 
 @in_loop

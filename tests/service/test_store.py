@@ -14,7 +14,8 @@ from ampwise.service.site.maintenance import Maintenance
 from ampwise.service.store import decisions
 from ampwise.service.store.locations import SqliteFile
 from ampwise.service.store.pruning import prune
-from ampwise.service.store.sessions import import_sessions, read_sessions
+from ampwise.service.store.sessions import import_sessions, read_for, read_sessions
+from controller.risk.past import from_history
 from controller.snapshot import Snapshot
 from controller.state import dump_state, restore_state
 from evdata.errors import InputError
@@ -204,3 +205,11 @@ def test_a_closed_store_writes_nothing(make_location):
     store.put("late", 1)
     with pytest.raises(StorageError):
         store.commit()
+
+
+def test_a_start_reads_just_the_sessions_that_the_target_is_learned_from(rig):
+    days = [*range(-300, -200), *range(-20, 0)]  # a closure does not count as time
+    import_sessions(rig.store, canonical(builders.commuters(days)))
+    recent, whole = read_for(rig.store, rig.live.controller.strategy), read_sessions(rig.store)
+    assert len(recent) < len(whole) / 2
+    assert from_history(recent, rig.live.site) == from_history(whole, rig.live.site)

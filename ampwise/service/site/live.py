@@ -29,7 +29,7 @@ from ampwise.service.store import Store, decisions
 from ampwise.service.store.decisions import StationPilots
 from ampwise.service.store.documents import as_document, load_document
 from ampwise.service.store.engine import Statement
-from ampwise.service.store.sessions import read_sessions
+from ampwise.service.store.sessions import read_for
 from controller.core import Controller
 from controller.cuts import Draw, by_urgency
 from controller.decision import Decision, Reason
@@ -188,7 +188,7 @@ class LiveSite:
 
     def prepare_rewiring(self, config: SiteFile) -> Rewiring:
         """The slow half of adding chargers. Steps may go on meanwhile."""
-        history = read_sessions(self.store)
+        history = read_for(self.store, self.controller.strategy)
         return Rewiring.learned(config, self._controllers, history, self.lock, self.jobs)
 
     def rewire(self, rewiring: Rewiring) -> None:

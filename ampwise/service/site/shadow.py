@@ -17,7 +17,7 @@ from ampwise.service.site.peaks import month_of
 from ampwise.service.store import Store
 from ampwise.service.store.database import FORMAT
 from ampwise.service.store.documents import as_document, key, load_document
-from ampwise.service.store.sessions import read_sessions
+from ampwise.service.store.sessions import read_for
 from controller import billing
 from controller.core import Controller
 from controller.snapshot import Car, Departure, Snapshot
@@ -66,7 +66,7 @@ class ShadowSite:
         self.periods = record.periods
         strategy, predictor = config.build_strategy(), _SharedPredictor(real.predictor)
         self.controller = Controller(real.site, real.tariff, strategy, predictor, real.step_s / 60)
-        if not (history := read_sessions(store)).empty:
+        if not (history := read_for(store, strategy)).empty:
             self.controller.fit(history)
         restore_state(self.controller, record.controller or dump_state(real, history=False))
         self.controller.other_load = deepcopy(real.other_load)

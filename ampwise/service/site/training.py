@@ -3,12 +3,10 @@
 import logging
 from copy import copy
 
-import pandas as pd
-
 from ampwise.service.site.workers import Jobs
 from ampwise.service.store import Store
 from ampwise.service.store.load import BIN_S, read_load
-from ampwise.service.store.sessions import count_imported, read_sessions
+from ampwise.service.store.sessions import count_imported, read_for, read_sessions
 from controller.core import Controller
 from controller.other_load import RECENT_S
 from controller.strategies.base import Strategy
@@ -47,10 +45,11 @@ class Training:
         self._controller, self._store = controller, store
         self._imported = count_imported(store)
         self._saved: object = self.predictor.trained  # of no session, so not worth storing
-        self._unfitted: pd.DataFrame | None = None
-        if not (history := read_sessions(store)).empty:
-            controller.strategy.fit(history, controller.site)
-            self._unfitted = None if self._load_model(len(history)) else history
+        ((session_count,),) = store.read_long("SELECT count(*) FROM sessions")
+        if session_count:
+            controller.strategy.fit(read_for(store, controller.strategy), controller.site)
+        is_fitted = not session_count or self._load_model(session_count)
+        self._unfitted = None if is_fitted else read_sessions(store)
 
     def fit(self) -> None:
         """Before the first step. It trains only if no model was stored."""

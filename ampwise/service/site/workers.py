@@ -66,7 +66,7 @@ class WorkerPool:
     def run(self, jobs: Jobs, is_urgent: bool, function: Callable[..., Any], arguments: Any) -> Any:
         worker = self._take(jobs, (not is_urgent, next(self._numbers)))
         try:
-            return worker.call(function, arguments)
+            return worker.call(jobs, function, arguments)
         except WorkerError:
             if jobs.is_withdrawn:
                 raise Withdrawn from None
@@ -104,10 +104,12 @@ class _Worker:
         self._process: Any = None
         self._pipe: Any = None
 
-    def call(self, function: Callable[..., Any], arguments: Any) -> Any:
+    def call(self, jobs: Jobs, function: Callable[..., Any], arguments: Any) -> Any:
         try:
             if not self._is_ready():
                 self._start()
+            if jobs.is_withdrawn:  # before there was a process to kill
+                raise Withdrawn
             self._pipe.send((function, arguments))
             if not self._pipe.poll(_LONGEST_JOB_S):
                 raise TimeoutError

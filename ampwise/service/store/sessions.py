@@ -3,11 +3,14 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ampwise.service.store.database import Store
-from controller.risk.past import from_visit
+from controller.risk.past import from_visit, is_recent
 from controller.snapshot import Car, Departure
+from controller.strategies.base import Strategy
+from controller.strategies.risk_aware import RiskAware
 from controller.visit import Visit
 from evdata.sessions.schema import COLUMNS, DTYPES, ORDER
 
@@ -81,6 +84,15 @@ def read_sessions(store: Store, where: str = "TRUE", values: Sequence[Any] = ())
     table = table.astype(types)
     table["station_id"] = table.station_id.mask(table.station_id == "")
     return table.sort_values(ORDER, ignore_index=True)
+
+
+def read_for(store: Store, strategy: Strategy) -> pd.DataFrame:
+    """The sessions that it learns from. Reading years of them would slow every takeover."""
+    if not isinstance(strategy, RiskAware):
+        return read_sessions(store)
+    arrivals_s = np.array(store.read_long("SELECT arrival FROM sessions"), float).ravel()
+    first_s = arrivals_s[is_recent(arrivals_s)].min() if len(arrivals_s) else 0.0
+    return read_sessions(store, "arrival >= ?", (first_s,))
 
 
 def _in_seconds(sessions: pd.DataFrame) -> pd.DataFrame:

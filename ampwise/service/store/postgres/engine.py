@@ -81,7 +81,7 @@ class PostgresEngine:
 
     def read(self, sql: str, values: Sequence[Any], patience_s: float = PATIENCE_S) -> list[Row]:
         both = f"{self._enter}; {_translated(sql)}"
-        return list(map(_from_stored, self._postgres.query(both, _stored(values), patience_s)))
+        return _from_stored(self._postgres.query(both, _stored(values), patience_s))
 
     def read_long(self, sql: str, values: Sequence[Any]) -> list[Row]:
         return self.read(sql, values, _LONG_S)
@@ -110,7 +110,7 @@ class PostgresEngine:
             one_moment = "SET TRANSACTION ISOLATION LEVEL REPEATABLE READ"
             cursor = connection.execute("; ".join([one_moment, self._enter, *queries]))
             return {
-                table: list(map(_from_stored, cursor.set_result(number).fetchall()))
+                table: _from_stored(cursor.set_result(number).fetchall())
                 for number, table in enumerate(COLUMNS, 2)
             }
 
@@ -194,10 +194,12 @@ def _stored(values: Sequence[Any]) -> list[Any]:
     return list(map(stored, values))
 
 
-def _from_stored(row: Row) -> Row:
-    return tuple(
-        value.replace(f"{_ESCAPE}0", "\0").replace(f"{_ESCAPE}1", _ESCAPE)
-        if type(value) is str and _ESCAPE in value
-        else value
-        for value in row
-    )
+def _from_stored(rows: list[Row]) -> list[Row]:
+    def given(value: Any) -> Any:
+        if isinstance(value, str):
+            return value.replace(f"{_ESCAPE}0", "\0").replace(f"{_ESCAPE}1", _ESCAPE)
+        return value
+
+    if any(type(value) is str and _ESCAPE in value for row in rows for value in row):
+        return [tuple(map(given, row)) for row in rows]
+    return rows
