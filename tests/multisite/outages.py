@@ -338,8 +338,8 @@ class Cluster:
 
     async def _cut_off(self, sites):
         self.cable.is_cut, old_sockets = True, self._sockets_of(sites)
-        await asyncio.sleep(5)  # until then, it rightly answers from memory
-        longest_s = 5 + await self._all_answer(sites, time.time())
+        await asyncio.sleep(4)  # until then, it rightly answers from memory
+        longest_s = 4 + await self._all_answer(sites, time.time())
         self.cable.is_cut = False
         return await self._watch_a(Outage("cut off", len(sites), longest_s), sites, old_sockets)
 

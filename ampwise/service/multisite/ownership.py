@@ -14,7 +14,7 @@ from ampwise.service.store.locations import Location, PostgresSites
 
 logger = logging.getLogger(__name__)
 
-_RENEWALS_PER_LEASE = 12
+_RENEWALS_PER_LEASE = 10
 _MOVES_AT_ONCE = 5  # each is away for a second or two, and starts wait for each other
 
 

@@ -90,11 +90,11 @@ class LiveSite:
         self._accounts = Accounts(self.controller, store, self.state)
         self.shadow: ShadowSite | None = None
         self.jobs = Jobs()
-        self._resume()
         if not learns_later:
             self.training.fit()
-            if not replay:
-                self.learn(datetime.fromtimestamp(self.now_s, UTC))
+        self._resume()
+        if not (learns_later or replay):
+            self.learn(datetime.fromtimestamp(self.now_s, UTC))
 
     def learn_in(self, pool: WorkerPool) -> None:
         self.jobs = Jobs(pool)

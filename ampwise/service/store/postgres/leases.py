@@ -15,10 +15,10 @@ from ampwise.service.store.directory import Directory, Process
 from ampwise.service.store.postgres.connections import Postgres
 from ampwise.service.store.postgres.engine import PostgresEngine
 
-LEASE_S = 6.0
-_TRUSTED_SHARE = 5 / 6
-_PATIENCE_SHARE = 1 / 4
-_PROMPT_SHARE = 1 / 2  # a process that has been silent for longer is given no more sites
+LEASE_S = 5.0
+_TRUSTED_SHARE = 0.8
+_PATIENCE_SHARE = 0.3
+_PROMPT_SHARE = 0.5  # a process that has been silent for longer is given no more sites
 _PROBATION_S = 60  # after a lost lease, or a sick process would take sites and drop them in turn
 
 _JOIN = """
