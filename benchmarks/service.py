@@ -1,6 +1,6 @@
-"""What HTTP and storage add to a step, what retraining costs one, and memory over a month.
+"""What HTTP and storage add to a step, and memory over a month.
 
-    python benchmarks/service.py [overhead] [retraining] [memory]
+    python benchmarks/service.py [overhead] [memory]
 
 The service is a real process on loopback. Each snapshot goes to it and to a bare controller in
 turn, so both meet the same machine. CPU times leave out waiting, for the disk or for a core.
@@ -27,7 +27,6 @@ import yaml
 
 from ampwise import Car, Controller, Decision, Snapshot, load_controller
 from ampwise.demo.client import RemoteController, snapshot_json
-from ampwise.service.listener import SWITCH_INTERVAL_S
 from ampwise.service.store import Store
 from ampwise.service.store.sessions import import_sessions
 from sim.acn.replay import replay
@@ -148,36 +147,6 @@ def jpl_october() -> Month:
     return Month.of(build_world(load_scenario("jpl"))[0], "2019-10")
 
 
-def retraining() -> None:
-    sys.setswitchinterval(SWITCH_INTERVAL_S)
-    month = jpl_october()
-    controller = load_controller("jpl", month.history)
-    snapshot = plugged_in(controller, month.period.start + timedelta(hours=8))
-    controller.learn(snapshot.time)
-
-    def timed_step() -> float:
-        nonlocal snapshot
-        time.sleep(0.05)
-        began_s = time.perf_counter()
-        decision = controller.step(snapshot)
-        seconds = time.perf_counter() - began_s
-        snapshot = a_minute_later(snapshot, decision)
-        return seconds
-
-    def relearn() -> None:
-        other = load_controller("jpl", month.history)
-        other.learn(month.period.start)
-
-    quiet_s = [timed_step() for _ in range(100)][WARM_STEPS:]
-    began_s, busy_s = time.perf_counter(), []
-    (learner := threading.Thread(target=relearn)).start()
-    while learner.is_alive():
-        busy_s.append(timed_step())
-    print(f"JPL, 52 cars, with model and targets learned in {time.perf_counter() - began_s:.1f} s")
-    print(f"  before        {spread_ms(quiet_s)}  longest {max(quiet_s) * 1000:.0f} ms")
-    print(f"  meanwhile     {spread_ms(busy_s)}  longest {max(busy_s) * 1000:.0f} ms")
-
-
 def memory() -> None:
     month, by_day_mb = jpl_october(), {}
     with serving("jpl", month.history) as (http, url, process):
@@ -192,6 +161,6 @@ def memory() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (overhead, retraining, memory)}
+    parts = {part.__name__: part for part in (overhead, memory)}
     for name in sys.argv[1:] or parts:
         parts[name]()

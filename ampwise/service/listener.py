@@ -25,8 +25,8 @@ from evdata.errors import InputError
 from siteconfig.ocpp import OcppSection
 
 # A step lets go of the interpreter hundreds of times, and waits this long for each return while
-# another thread trains. The default is 5 ms.
-SWITCH_INTERVAL_S = 0.0002
+# another thread works. The default is 5 ms.
+_SWITCH_INTERVAL_S = 0.0002
 _OPEN_FILES = 65_536
 _YOUNG_OBJECTS = 20_000  # more than a step makes, so that its own never count as old
 
@@ -149,7 +149,7 @@ class Listener:
         """Until SIGINT or SIGTERM."""
         logging.basicConfig(format="%(levelname)s %(message)s")
         logging.getLogger("ampwise").setLevel(logging.INFO)
-        sys.setswitchinterval(SWITCH_INTERVAL_S)
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
         _allow_many_sockets()
         gc.collect()
         gc.freeze()  # a full collection stops every frame, and the libraries make it 0.3 s long

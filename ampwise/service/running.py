@@ -45,7 +45,7 @@ class RunningSite:
     @property
     def is_in_control(self) -> bool:
         """Ask just before anything goes out: the process may have been paused since it last did."""
-        return self.is_started and self.live.store.engine.is_owned
+        return self.is_started and self.live.store.is_owned
 
     def start(self) -> None:
         if self._maintenance is None:

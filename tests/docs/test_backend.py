@@ -19,7 +19,7 @@ from ampwise.service.ocpp.endpoint import VERSIONS
 from ampwise.service.site.alerts import KINDS
 from siteconfig.ocpp import ChargerSection, OcppSection
 from siteconfig.site_file import MeterSection, ServiceSection, load_site_file
-from tests.docs.pages import Page, words
+from tests.docs.pages import Page, ampwise, words
 from tests.relay import backend as billing
 from tests.relay.rig import needs_ocpp_rpc
 from tests.service.processes import serving, wait_for
@@ -28,6 +28,7 @@ PAGES = [
     "docs/library.md",
     "docs/service.md",
     "docs/operations.md",
+    "docs/many-sites.md",
     "docs/ocpp.md",
     "docs/billing-backend.md",
 ]
@@ -143,6 +144,40 @@ def test_operations(follow):
         assert http.get("/v1/decisions").status_code == 401
         http.headers["Authorization"] = f"Bearer {SECRET}"
         assert len(http.get("/v1/decisions").json()["steps"]) == 1
+
+
+def test_many_sites(follow, postgres):
+    page, db = follow("docs/many-sites.md"), postgres.new_database()
+    Path("sites").mkdir()
+    for name in "depot", "mall":
+        shutil.copy("site.yaml", f"sites/{name}.yaml")
+    Path("tokens.txt").write_text(*page.take("format:"))
+
+    def here(start):
+        lines = (line.replace("0.0.0.0", "127.0.0.1") for line in page.take(start))
+        return [line.replace("postgresql://ampwise@db/ampwise", db) for line in lines]
+
+    page.run("ampwise history import")
+    alone, shared = here("ampwise serve")
+    to_postgres, one_more = here("ampwise copy")
+    with served(alone) as http:
+        answer, listed = (
+            json.loads(
+                subprocess.check_output(line.replace("8000", str(http.base_url.port)), shell=True)
+            )
+            for line in page.take("curl")
+        )
+    assert answer["stored"] and [one["site"] for one in listed["sites"]] == ["depot", "mall"]
+    ampwise(*words(to_postgres)[1:])
+    with served(shared) as http:
+        reader = Path("tokens.txt").read_text().splitlines()[-1].split()[0]
+        http.headers["Authorization"] = f"Bearer {reader}"
+        assert len(http.get("/sites/depot/v1/decisions").json()["steps"]) == 1
+        assert http.post("/sites/mall/v1/step", json={"cars": []}).status_code == 403
+        for line in *here("ampwise backup"), *here("ampwise history"), one_more:
+            ampwise(*words(line)[1:])
+    assert sorted(path.name for path in Path("friday").iterdir()) == ["depot.db", "mall.db"]
+    assert Path("depot.csv").read_text().count("tag-") == 2
 
 
 @pytest.mark.slow

@@ -51,13 +51,13 @@ def write(store, value):
 
 def test_a_site_has_one_owner_until_that_lets_go(join):
     first, second = join(), join()
-    assert first.claim("depot").is_owned
+    assert first.claim("depot").owned_for_s
     second.release("depot")
     assert second.claim("depot") is None
     first.release("depot")
-    assert second.claim("depot").is_owned
+    assert second.claim("depot").owned_for_s
     second.end()
-    assert first.claim("depot").is_owned
+    assert first.claim("depot").owned_for_s
 
 
 def test_an_owner_that_lost_its_lease_cannot_write_even_if_it_has_not_noticed(join, let_run_out):
@@ -66,10 +66,10 @@ def test_an_owner_that_lost_its_lease_cannot_write_even_if_it_has_not_noticed(jo
     let_run_out(first)
     second.renew(["depot"])
     new = Store(second.claim("depot"))
-    assert old.engine.is_owned  # its own clock says so
+    assert old.is_owned  # its own clock says so
     with pytest.raises(UnreachableError, match="another process"):
         write(old, 2)
-    assert (new.get("value"), old.engine.is_owned) == (1, False)
+    assert (new.get("value"), old.is_owned) == (1, False)
 
 
 def test_a_site_that_comes_back_is_not_written_by_its_earlier_store(join, let_run_out):
@@ -78,7 +78,7 @@ def test_a_site_that_comes_back_is_not_written_by_its_earlier_store(join, let_ru
     let_run_out(first)
     second.renew(["depot"])
     first.renew(["depot"])
-    assert first.is_valid and not old.engine.is_owned
+    assert first.is_valid and not old.is_owned
     write(new := Store(first.claim("depot")), 1)
     with pytest.raises(UnreachableError):
         write(old, 2)
@@ -91,7 +91,7 @@ def test_an_owner_stops_by_its_own_clock_before_another_may_take_over(join, monk
 
     engine, now_s = join().claim("depot"), leases._clock_s()
     monkeypatch.setattr(leases, "_clock_s", lambda: now_s + 0.9 * leases.LEASE_S)
-    assert not engine.is_owned
+    assert not engine.owned_for_s
 
 
 def test_after_an_outage_of_the_database_no_process_takes_another_s_sites(
@@ -105,7 +105,7 @@ def test_after_an_outage_of_the_database_no_process_takes_another_s_sites(
     monkeypatch.setattr(leases, "_clock_s", lambda: later_s)
     for lease in second, second, first:
         lease.renew(["depot"])
-    assert engine.is_owned and second.claim("depot") is None
+    assert engine.owned_for_s and second.claim("depot") is None
 
 
 @pytest.mark.parametrize("stays_away", [False, True])

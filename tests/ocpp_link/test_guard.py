@@ -228,3 +228,19 @@ async def test_shadow_mode_cuts_nothing(tmp_path):
         await asyncio.sleep(40)
         assert writes(site) == 0
         assert site.live.meter.lines_a(site.live.now_s, held=False) == pytest.approx(HIGH_A, abs=1)
+
+
+@skipping
+async def test_cars_are_cut_to_safe_values_before_the_lease_runs_out(tmp_path, monkeypatch):
+    async with charging(tmp_path, {"building_max_a": HIGH_A[0]}) as site:
+        assert site.fuse.cars_a[0] >= 45
+        with monkeypatch.context() as patch:
+            patch.setattr(type(site.live.store.engine), "owned_for_s", 1.9)
+            site.live.store.read("PRAGMA query_only = ON")
+            await asyncio.sleep(1)
+            assert (
+                12 <= sum(charger.hardware.limit_a(1) for charger in site.fuse.chargers[:4]) <= 21
+            )
+            site.live.store.read("PRAGMA query_only = OFF")
+        await asyncio.sleep(10)
+        assert site.fuse.cars_a[0] >= 45

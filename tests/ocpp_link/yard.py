@@ -47,6 +47,8 @@ async def until(condition):
 class Yard:
     """Four 32 A chargers, A to D, behind 64 A. Replies time out only when one is withheld."""
 
+    location = None  # of the database, in place of a file
+
     def __init__(self, folder, version, faults, listener, runs_itself, sections):
         self.folder, self.listener, self.runs_itself = folder, listener, runs_itself
         self.clock = Clock(START.timestamp())
@@ -76,8 +78,11 @@ class Yard:
 
     async def start(self):
         config = load_site_file(write_site(self.folder, **self.sections))
-        self.store = Store(self.folder / "site.db")
-        self.store.read("PRAGMA synchronous = OFF")  # no test here cuts the power
+        if self.location:
+            self.store = self.location.open("site")
+        else:
+            self.store = Store(self.folder / "site.db")
+            self.store.read("PRAGMA synchronous = OFF")  # no test here cuts the power
         self.live = LiveSite(config, self.store, clock=self.clock)
         self.central = CentralSystem(self.live)
         drive = None if self.runs_itself else asyncio.Event().wait
@@ -159,6 +164,7 @@ async def open_yard(
     may_overload=False,
     now=START,
     keeps_reserves=False,
+    location=None,
     **sections,
 ):
     """On the way out it asserts that no wire was ever overloaded, as measured at the chargers.
@@ -176,7 +182,7 @@ async def open_yard(
         chargers = {name: own | {"delays_default": False} for name, own in chargers.items()}
         sections["ocpp"] = ocpp | {"chargers": chargers}
     yard = Yard(folder, version, faults or {}, listener or Listener(port=0), runs_itself, sections)
-    yard.clock.now_s = now.timestamp()
+    yard.clock.now_s, yard.location = now.timestamp(), location
     await yard.start()
     try:
         if connected:

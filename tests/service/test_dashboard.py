@@ -3,6 +3,7 @@ from contextlib import closing
 from datetime import datetime
 
 import pytest
+import yaml
 from playwright.sync_api import expect, sync_playwright
 
 from ampwise.service.store import Store
@@ -97,3 +98,27 @@ def test_the_api_page_needs_no_network(page):
     page.goto("/docs")
     expect(page.get_by_text("/v1/step", exact=True)).to_be_visible()
     expect(page.get_by_role("button", name="Authorize")).to_be_visible()
+
+
+def test_the_overview_shows_a_token_its_sites_and_leads_to_each(browser, tmp_path):
+    name = "<img src=x onerror=alert(1)>#?"
+    for stem in name, "depot", "hidden":
+        (tmp_path / f"{stem}.yaml").write_text(yaml.safe_dump(SITE))
+    (tmp_path / "typo.yaml").write_text(yaml.safe_dump(SITE | {MARKUP: 1}))
+    (tmp_path / "tokens").write_text(f"{TOKEN} read depot, typo, {name}")
+    flags = "--db", tmp_path / "data", "--tokens", tmp_path / "tokens"
+    with serving(tmp_path, *flags) as (_, http), closing(browser.new_page()) as page:
+        expect.set_options(timeout=60_000)
+        page.goto(str(http.base_url))
+        page.fill("#token", TOKEN)
+        page.click("text=Open")
+        expect(page.locator("#sites a")).to_have_text(["typo", name, "depot"])
+        expect(page.locator("#sites .troubled")).to_contain_text(MARKUP)
+        assert page.locator("img").count() == 0
+        page.get_by_role("link", name=name).click()
+        expect(page.get_by_text("No snapshot has come yet.")).to_be_visible()
+        page.click("text=All sites")
+        page.fill("#find", "DEP")
+        expect(page.locator("#sites a")).to_have_text(["depot"])
+        page.goto(f"{http.base_url}/sites/hidden/")
+        expect(page.get_by_text("That token is not for this site.")).to_be_visible()

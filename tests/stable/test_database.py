@@ -5,12 +5,14 @@ import sqlite3
 from contextlib import asynccontextmanager, closing
 from datetime import datetime
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 import yaml
 
 from ampwise import InputError
+from ampwise.service.api.tokens import Grant, Tokens
 from ampwise.service.store import Store
 from ampwise.service.store.migrations import MIGRATIONS
 from siteconfig.site_file import load_site_file
@@ -23,18 +25,32 @@ LAST_STEP = "2019-10-01T15:35:00Z"
 
 
 @pytest.fixture
-def db(tmp_path):
+def file(tmp_path):
     (tmp_path / "passwords.txt").write_text("D:a-password-for-the-sample\n")
     with closing(sqlite3.connect(tmp_path / "site.db")) as connection:
         connection.executescript((SAMPLES / "database-1.sql").read_text(encoding="utf-8"))
     return tmp_path / "site.db"
 
 
+@pytest.fixture(params=["as it is", "copied to PostgreSQL", "as PostgreSQL stored it"])
+def db(request, file):
+    """`place` is what `--db` takes."""
+    if request.param == "as it is":
+        return SimpleNamespace(folder=file.parent, place=file, location=None)
+    url = (postgres := request.getfixturevalue("postgres")).new_database()
+    if request.param == "copied to PostgreSQL":
+        command("copy", file, url, "--site", "site")
+    else:
+        postgres.sql((SAMPLES / "postgres-1.sql").read_text(encoding="utf-8"), url)
+    location = request.getfixturevalue("make_postgres_sites")(url)
+    return SimpleNamespace(folder=file.parent, place=url, location=location)
+
+
 @asynccontextmanager
 async def resumed(db):
     """The real service, a moment after the sample's last step."""
     now = datetime.fromisoformat(LAST_STEP)
-    async with open_yard(db.parent, connected=False, now=now, **SITE) as yard:
+    async with open_yard(db.folder, connected=False, now=now, location=db.location, **SITE) as yard:
 
         async def get(path):
             return (await yard.http("GET", f"/v1/{path}")).raise_for_status().json()
@@ -114,8 +130,8 @@ async def test_chargers_keep_their_reserves_and_quirks_and_end_their_transaction
             await yard["twin"].call("StopTransaction", stop)
         await yard.run()
         assert (await get("decisions"))["steps"][0]["status"] == "planned"
-    command("history", "export", db.with_name("ended.csv"), "--db", db)
-    ended = pd.read_csv(db.with_name("ended.csv"))
+    command("history", "export", db.folder / "ended.csv", "--db", db.place)
+    ended = pd.read_csv(db.folder / "ended.csv")
     live = ended.dropna(subset="driver_id")
     assert dict(zip(live.driver_id, live.energy_kwh, strict=True)) == pytest.approx(
         {"tag-1": 2.1, "tag-2": 2.46}
@@ -123,7 +139,14 @@ async def test_chargers_keep_their_reserves_and_quirks_and_end_their_transaction
     assert (len(ended), ended.energy_kwh.sum()) == (10, pytest.approx(96.1337, abs=1e-4))
 
 
-def test_a_newer_database_or_site_file_is_refused_untouched(db):
+def test_the_tokens_keep_their_scopes():
+    tokens = Tokens(file=SAMPLES / "tokens-1.txt")
+    assert tokens.grant_of("a-sample-token-for-all") == Grant(True, None)
+    assert tokens.grant_of("a-sample-token-to-read") == Grant(False, {"depot", "north yard"})
+
+
+def test_a_newer_database_or_site_file_is_refused_untouched(file):
+    db = file
     with closing(sqlite3.connect(db)) as connection:
         connection.execute(f"PRAGMA user_version = {len(MIGRATIONS) + 1}")
     before = shutil.copy(db, db.with_name("before"))

@@ -24,6 +24,7 @@ from predictors.load.registry import NAMES
 from predictors.session.recipes import RECIPES
 from siteconfig.site_file import SiteFile, load_site_file
 from tests.docs.pages import ROOT
+from tests.service.processes import serving
 from tests.stable.pins import breaks, hold, schema_keys
 
 MODULES = "ampwise", "ampwise.data", "ampwise.fleet", "ampwise.forecasting"
@@ -106,7 +107,18 @@ def test_routes(tmp_path):
         live = LiveSite(load_site_file(ROOT / "examples/site.yaml"), store)
         app = create_ocpp_app(CentralSystem(live))
         metrics = {family.name for family in app.state.metrics.registry.collect()}
-    api, found = app.openapi(), {"metrics": {n for n in metrics if n.startswith("ampwise")}}
+    found = {"metrics": {n for n in metrics if n.startswith("ampwise")}}
+    hold("routes", found | routes_of(app.openapi()))
+
+
+def test_routes_of_many_sites(tmp_path):
+    with serving(tmp_path, "--db", tmp_path / "data") as (_, http):
+        found = {"metrics": set(re.findall(r"# TYPE (ampwise_\w+)", http.get("/metrics").text))}
+        hold("routes-of-many", found | routes_of(http.get("/openapi.json").json()))
+
+
+def routes_of(api):
+    found = {}
     for path, methods in api["paths"].items():
         for method, operation in methods.items():
             route = f"{method.upper()} {path}"
@@ -119,7 +131,7 @@ def test_routes(tmp_path):
                 if side == "gives":  # a reply may gain fields that are always there
                     keys = {s: {i for i in items if i[-1] != "!"} for s, items in keys.items()}
                 found |= keys
-    hold("routes", found)
+    return found
 
 
 def test_scenario_keys():

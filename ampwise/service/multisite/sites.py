@@ -138,7 +138,7 @@ class Sites:
         if site is None:
             is_due = time.monotonic() >= slot.retry_s or entry.settings is not slot.settings
             return self._start if is_due else None
-        if not site.live.store.engine.is_owned:
+        if not site.live.store.is_owned:
             return self._stop
         if not site.is_started:
             return self._resume
@@ -181,7 +181,7 @@ class Sites:
         finally:
             slot.starting = None
         slot.site, slot.fault, slot.file_fault, slot.is_asked_for = site, None, None, False
-        if store.engine.is_owned:
+        if store.is_owned:
             site.start()
 
     def _load(self, settings: Settings, store: Store) -> RunningSite:

@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 _TICK_S = 0.5
 _PATIENCE_S = 1.5  # after this long with no answer to a cut, the other cars make the room
 _RETRY_S = 30
+_LAST_CUTS_S = 2  # of a lease that is not being renewed
 _HELD_DOWN_S = 15  # a longer excess is the building's own, and other lines may go on
 _RISE_S, _RISE_A = 10, 4  # so long after a plan, so much freed room is worth another
 
@@ -79,8 +80,13 @@ class GuardLoop:
         caps = live.inputs.caps_ahead(datetime.fromtimestamp(now_s, UTC))
         is_over = live.meter.is_over(now_s, caps)
         self._ask_for_plan(now_s, is_over)
-        if not live.config.service.shadow and (is_over or live.meter.is_blind(now_s)):
+        if not live.config.service.shadow and (is_over or self._needs_safe_values(now_s)):
             self._cut(now_s, caps)
+
+    def _needs_safe_values(self, now_s: float) -> bool:
+        """Nothing guards the fuse without readings, or once this process has lost the site."""
+        is_leaving = self._live.store.engine.owned_for_s < _LAST_CUTS_S
+        return self._live.meter.is_blind(now_s) or (is_leaving and bool(self._live.config.fuse_a))
 
     def _ask_for_plan(self, now_s: float, is_over: bool) -> None:
         """When an overload is past, the safe values have changed, or room has come back."""
@@ -91,7 +97,8 @@ class GuardLoop:
             self._wake()
         self._control.is_held_down = is_held_down
         worst_a = [round(amps) for amps in live.meter.worst_a()]
-        if (basis := (live.meter.fault(now_s) is None, worst_a)) != self._basis:
+        is_sound = live.meter.fault(now_s) is None
+        if (basis := (is_sound, self._needs_safe_values(now_s), worst_a)) != self._basis:
             self._basis = basis
             self._wake()
         held_a = np.array(live.meter.lines_a(now_s))
@@ -103,7 +110,7 @@ class GuardLoop:
     def _cut(self, now_s: float, caps: list[SiteCap]) -> None:
         live = self._live
         draws, connectors, cuts_a = self.draws(), self._control.connectors, {}
-        if live.meter.is_blind(now_s):
+        if self._needs_safe_values(now_s):
             safe_a = [self._control.defaults_a[c.station_id] for c in connectors]
             too_high = [d.index for d in draws if d.allowed and d.pilot_a > safe_a[d.index]]
             cuts_a = {index: safe_a[index] for index in too_high}

@@ -41,7 +41,7 @@ class Maintenance:
     def run_once(self) -> bool:
         """Whether the learning went well. The site's lock is held only to read and to write."""
         live = self._live
-        if not live.store.engine.is_owned:
+        if not live.store.is_owned:
             return True
         learned = live.replay or live.learn(datetime.fromtimestamp(live.now_s, UTC))
         with suppress(StorageError):  # the next step raises the alert

@@ -39,6 +39,10 @@ class Store:
         self._is_closed = False
         self._must_scrub = exclusive  # a crash may have come between an erasure and its scrub
 
+    @property
+    def is_owned(self) -> bool:
+        return self.engine.owned_for_s > 0
+
     def queue(self, sql: str, values: Sequence[Any] = ()) -> None:
         with self._lock:
             self._queued.append((sql, values))

@@ -31,8 +31,8 @@ class Engine(Protocol):
         """For messages. It holds no password."""
 
     @property
-    def is_owned(self) -> bool:
-        """Whether it is certain, at this moment, that no other process runs the site."""
+    def owned_for_s(self) -> float:
+        """How long from now it is certain that no other process runs the site, or 0."""
 
     def read(self, sql: str, values: Sequence[Any]) -> list[Row]: ...
 

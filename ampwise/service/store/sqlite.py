@@ -1,6 +1,7 @@
 """One site in one SQLite file, which a lock beside it gives to one process."""
 
 import logging
+import math
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
@@ -47,8 +48,8 @@ class SqliteEngine:
             undo.pop_all()
 
     @property
-    def is_owned(self) -> bool:
-        return self._owner.is_locked
+    def owned_for_s(self) -> float:
+        return math.inf if self._owner.is_locked else 0.0
 
     def read(self, sql: str, values: Sequence[Any] = ()) -> list[Row]:
         with _as_storage_error():

@@ -45,7 +45,7 @@ UPDATE sites SET owner = %(process)s, claim = %(claim)s, commits = 0 WHERE id = 
 
 
 class PostgresEngine:
-    """With no `claim` it only reads. `is_leased` tells whether the claim's process still lives."""
+    """With no `claim` it only reads. `lease_left_s` is that of the claim's process."""
 
     def __init__(
         self,
@@ -53,9 +53,9 @@ class PostgresEngine:
         name: str,
         site_id: int,
         claim: int | None = None,
-        is_leased: Callable[[], bool] = lambda: True,
+        lease_left_s: Callable[[], float] = lambda: math.inf,
     ) -> None:
-        self._postgres, self._site_id, self._is_leased = postgres, site_id, is_leased
+        self._postgres, self._site_id, self._lease_left_s = postgres, site_id, lease_left_s
         self.label, self.claim = f"{postgres.label}, site '{name}'", claim
         self._enter = f"SELECT set_config('ampwise.site', '{site_id}', true)"
         self._commits = 0
@@ -68,16 +68,16 @@ class PostgresEngine:
         postgres: Postgres,
         name: str,
         process_id: str | None = None,
-        is_leased: Callable[[], bool] = lambda: True,
+        lease_left_s: Callable[[], float] = lambda: math.inf,
     ) -> "PostgresEngine | None":
         """None if another process has it. With no process, any that comes may take it away."""
         claim = 1 + secrets.randbits(62)
         rows = postgres.query(_CLAIM, {"name": name, "process": process_id, "claim": claim})
-        return cls(postgres, name, rows[0][0], claim, is_leased) if rows else None
+        return cls(postgres, name, rows[0][0], claim, lease_left_s) if rows else None
 
     @property
-    def is_owned(self) -> bool:
-        return self.claim is not None and self._is_leased()
+    def owned_for_s(self) -> float:
+        return 0.0 if self.claim is None else self._lease_left_s()
 
     def read(self, sql: str, values: Sequence[Any], patience_s: float = PATIENCE_S) -> list[Row]:
         both = f"{self._enter}; {_translated(sql)}"

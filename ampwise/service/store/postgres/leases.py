@@ -64,8 +64,12 @@ class Lease:
         self._mark: object = None
 
     @property
+    def left_s(self) -> float:
+        return max(0.0, self._valid_until_s - _clock_s())
+
+    @property
     def is_valid(self) -> bool:
-        return _clock_s() < self._valid_until_s
+        return self.left_s > 0
 
     def renew(self, offers: Collection[str]) -> None:
         """Also reads the `directory`. If the lease was lost, a new one begins, with a new `id`."""
@@ -91,7 +95,7 @@ class Lease:
         """None if another process has the site."""
         own_id = self.id
         return PostgresEngine.claimed(
-            self._postgres, name, own_id, lambda: self.is_valid and self.id == own_id
+            self._postgres, name, own_id, lambda: self.left_s if self.id == own_id else 0.0
         )
 
     def release(self, name: str) -> None:
