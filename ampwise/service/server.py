@@ -18,6 +18,7 @@ from ampwise.service.store.locations import PostgresSites, SqliteFolder, is_url
 from ampwise.service.warnings import warnings_of
 from evdata.errors import InputError
 from evdata.log import count
+from siteconfig.document import shipped_scenarios
 from siteconfig.site_file import SiteFile
 
 
@@ -32,8 +33,13 @@ class Options:
     advertise: str | None = None
 
 
+def is_folder(site: str) -> bool:
+    """A shipped scenario's bare name means that scenario, as it always has."""
+    return Path(site).is_dir() and site not in shipped_scenarios()
+
+
 def serve(site: str, options: Options, listener: Listener, say: Say) -> None:
-    if is_url(options.db) or Path(site).is_dir():
+    if is_url(options.db) or is_folder(site):
         _serve_many(site, options, listener, say)
     else:
         _serve_one(SiteSource(site, options.changes), options, listener, say)
@@ -65,7 +71,7 @@ def _serve_many(site: str, options: Options, listener: Listener, say: Say) -> No
 
     logging.basicConfig()
     logging.getLogger().handlers[0].setFormatter(SiteFormatter())
-    path = Path(site) if Path(site).is_dir() else SiteSource(site).path
+    path = Path(site) if is_folder(site) else SiteSource(site).path
     folder, tokens, db = (
         SiteFolder(path, options.changes, listener.host),
         listener.tokens(),

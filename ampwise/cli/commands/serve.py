@@ -78,7 +78,7 @@ def command(
 
     from ampwise.service.api.credentials import is_loopback, read_token
     from ampwise.service.listener import Listener
-    from ampwise.service.server import Options, serve
+    from ampwise.service.server import Options, is_folder, serve
     from ampwise.service.store.locations import is_url
 
     if advertise and not is_url(db or ""):
@@ -97,5 +97,5 @@ def command(
         return serve_demo(changes, listener, ocpp, speed or DEMO_SPEED, note, with_backend)
     if ocpp:
         changes.append(("service.ocpp", True))
-    db = db or default_db(has_many=Path(site).is_dir())
+    db = db or default_db(has_many=is_folder(site))
     serve(site, Options(db, changes, replay, workers, advertise), listener, note)

@@ -40,7 +40,11 @@ def create_gateway(sites: Sites, tokens: Tokens) -> Gateway:
     overview = new_app(summary, [overview_router(sites, tokens, forwarder)], lifespan=lifespan)
     add_pages(overview, "sites.html")
     # One set of routes serves all sites, so its page names none of them.
-    routes = site_routes(with_ocpp=True, servers=[{"url": "."}], root_path_in_servers=False)
+    routes = site_routes(
+        with_ocpp=True,
+        servers=[{"url": ".", "description": "this site"}],
+        root_path_in_servers=False,
+    )
     for app in (overview, routes) if tokens.are_required else ():
         ask_for_token(app)
     return Gateway(sites, tokens, forwarder, routes, overview)
