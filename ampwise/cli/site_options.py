@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from evdata.errors import InputError
+from evdata.log import quote
 
 if TYPE_CHECKING:
     from ampwise.service.store.locations import Location
@@ -20,8 +21,21 @@ Database = Annotated[
         help=f"A site's SQLite file ({DEFAULT_DB}), a folder of them, or postgresql://...",
     ),
 ]
+
+
+def checked_site(name: str | None) -> str | None:
+    """A site is made on first use, so a file's path in its place would become one."""
+    if name is None:
+        return None
+    is_path = Path(name).name != name or name.lower().endswith((".yaml", ".yml"))
+    if is_path or name[:1] in ("", ".", "~") or not name.isprintable():
+        raise InputError(f"--site {quote(name)}: give a site's name, as in `depot` for depot.yaml.")
+    return name
+
+
 SiteName = Annotated[
-    str | None, typer.Option(metavar="NAME", help="Which site, in a database of many.")
+    str | None,
+    typer.Option(metavar="NAME", help="Which site, in a database of many.", callback=checked_site),
 ]
 
 

@@ -50,7 +50,7 @@ def _serve_one(source: SiteSource, options: Options, listener: Listener, say: Sa
     with listener.bind() as bound, closing(Store(Path(options.db).expanduser())) as store:
         live = LiveSite(config, store, options.replay)
         if not options.replay:  # there, each step waits for it anyway
-            live.learn_in(WorkerPool(options.workers or 1))
+            live.learn_in(WorkerPool(options.workers))
         for message in warnings_of(live):
             say(f"warning: {message}")
         if config.service.ocpp:
@@ -102,6 +102,7 @@ def _serve_many(site: str, options: Options, listener: Listener, say: Say) -> No
             server, [c.ocpp for c in configs() if c.service.ocpp]
         )
         sites.on_files()
+        sites.should_end = lambda: server.should_exit  # before the server waits for open requests
         if not folder.is_one_file:
             say(f"Found {count(len(configs()), 'site')} in {path}, kept in {location.label}.")
         prefix = "" if folder.is_one_file else "/sites/<site>"

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from ampwise.cli import main
+from ampwise.service.errors import UnreachableError
 from ampwise.service.site.actions import erase_driver
 from ampwise.service.site.maintenance import Maintenance
 from ampwise.service.store.locations import SqliteFile, locate
@@ -128,6 +129,8 @@ def test_history_goes_in_and_out_by_site(request, engine, capsys):
         (("history", "export", "x.csv", "--db", db), "it has 2 sites. Name one with --site"),
         (("history", "import", "all.csv", "--db", db), "Name one with --site"),
         (("backup", "x.db", "--db", db, "--site", "depo"), "Did you mean 'depot'?"),
+        (("history", "import", "all.csv", "--db", db, "--site", "a/b"), "give a site's name"),
+        (("copy", db, "one.db", "--site", "depot.yaml"), "give a site's name"),
         (("backup", "all.csv", "--db", db), "exists already"),
         (("copy", db, "one.db"), "a file holds one site"),
     ):
@@ -182,6 +185,14 @@ def test_a_migration_is_whole_waits_for_older_services_and_is_not_gone_back_on(
         assert newer.query("SELECT * FROM notes") == [("kept", json.dumps(1))]
     with pytest.raises(InputError, match="Upgrade ampwise"):
         Postgres(url)
+
+
+def test_a_locked_table_is_not_called_damage(make_postgres_sites):
+    sites = make_postgres_sites()
+    with sites.postgres.connection(60) as other, other.transaction():
+        other.execute("SET LOCAL idle_in_transaction_session_timeout = 0; LOCK all_documents")
+        with pytest.raises(UnreachableError):
+            sites.open("depot").load("site", dict)
 
 
 def test_commits_are_synced_whatever_the_database_says(postgres, make_postgres_sites):

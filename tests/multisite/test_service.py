@@ -124,6 +124,14 @@ def test_a_site_s_token_reads_and_changes_nothing_of_another(service):
     assert SECRET in ask(READER, "get", f"/sites/{other}/v1/status").text
 
 
+def test_the_owner_s_limits_count(service):
+    service.write("roomy", service={"max_body_kb": 5000})
+    body, kind = '{"cars": []}' + " " * 3_000_000, {"Content-Type": "application/json"}
+    for name, status in ("roomy", 200), (f"{SECRET}-site", 413):
+        reply = service.http.post(f"/sites/{name}/v1/step", content=body, headers=kind)
+        assert reply.status_code == status
+
+
 def test_a_client_cannot_pass_for_another_process(service):
     headers = {"ampwise-forwarded": 'guess ["127.0.0.1", "localhost", "depot"]'}
     assert service.owner.get("/v1/status", headers=headers).status_code == 421
@@ -181,7 +189,11 @@ async def test_chargers_are_steered_and_stay_connected_while_another_is_added(se
     url = f"{str(service.http.base_url).rstrip('/')}/sites/yard"
     rating = load_site_file(service.home / "sites" / "yard.yaml").build_site().chargers[0]
     charger = VirtualCharger("A", [rating], time.time, "2.0.1")
-    for place, password, status in (url, "wrong", 401), (f"{url}s", PASSWORD, 404):
+    for place, password, status in (
+        (url, "wrong", 401),
+        (f"{url}s", PASSWORD, 404),
+        (f"{url}/x", "", 404),
+    ):
         with pytest.raises(InvalidStatus, match=str(status)):
             await charger.connect(place, password, service.trust)
     await charger.connect(url, PASSWORD, service.trust)
@@ -210,6 +222,28 @@ def test_one_site_on_postgresql_has_today_s_routes_and_a_standby(tmp_path, postg
         first.join(120)
         assert first.exitcode == 0
         assert http.get("/v1/status").json()["chargers"][0]["car"]["session_id"] == "s1"
+
+
+def test_a_site_that_cannot_start_in_one_process_goes_back_to_the_other(tmp_path, postgres):
+    db, tariff = postgres.new_database(), SITE["tariff"] | {"prices": "prices.csv"}
+    prices = "time,price_per_kwh\n2019-10-01T00:00Z,0.1\n2019-10-01T01:00Z,0.2\n"
+    for folder in "ab":
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "prices.csv").write_text(prices)
+        (tmp_path / folder / "x.yaml").write_text(yaml.safe_dump(SITE | {"tariff": tariff}))
+
+    def claims():
+        return postgres.sql("SELECT name, claim FROM ampwise.sites WHERE owner IS NOT NULL", db)
+
+    with serving(tmp_path / "a", "--db", db) as (_, a):
+        (first,) = wait_for(claims)
+        with serving(tmp_path / "b", "--db", db) as (_, b):
+            (tmp_path / "b" / "prices.csv").write_text("broken")
+            for name in "yz":  # so that x, which b offers too, is moved there
+                (tmp_path / "a" / f"{name}.yaml").write_text(yaml.safe_dump(SITE))
+            wait_for(lambda: len(found := claims()) == 3 and first not in found)
+            wait_for(lambda: b.get("/sites/x/health").is_success)
+            assert 'ampwise_cars{site="x"}' in a.get("/metrics").text
 
 
 def test_a_damaged_database_stops_its_own_site_alone(tmp_path):

@@ -3,7 +3,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, nullcontext
 
 import psutil
 import pytest
@@ -56,6 +56,11 @@ def test_a_crash_or_an_error_fails_that_job_alone():
 def test_jobs_wait_for_a_worker_with_the_urgent_first_and_a_stopped_site_s_go():
     pool = WorkerPool(1)
     stopped, other, futures = Jobs(pool), Jobs(pool), []
+
+    def run(jobs, is_urgent, *job):
+        with jobs.urgently() if is_urgent else nullcontext():
+            return jobs.run(*job)
+
     with ThreadPoolExecutor(4) as threads:
         for jobs, *job, is_urgent in (
             (stopped, time.sleep, 3600, False),
@@ -63,7 +68,7 @@ def test_jobs_wait_for_a_worker_with_the_urgent_first_and_a_stopped_site_s_go():
             (other, time.monotonic_ns, False),
             (other, time.monotonic_ns, True),
         ):
-            futures.append(threads.submit(jobs.run, *job, is_urgent=is_urgent))
+            futures.append(threads.submit(run, jobs, is_urgent, *job))
             wait_for(lambda: pool.job_count == len(futures))
         stopped.withdraw()
     assert [type(future.exception()) for future in futures[:2]] == [Withdrawn] * 2

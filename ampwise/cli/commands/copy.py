@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ampwise.cli.output import note
-from ampwise.cli.site_options import opened
+from ampwise.cli.site_options import checked_site, opened
 from evdata.errors import InputError
 from evdata.log import count
 
@@ -18,7 +18,11 @@ def command(
     target: Annotated[str, typer.Argument(metavar="TO", help="Likewise. End a new folder with /.")],
     site: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Just this site. For a SQLite file: its site's name."),
+        typer.Option(
+            metavar="NAME",
+            help="Just this site. For a SQLite file: its site's name.",
+            callback=checked_site,
+        ),
     ] = None,
 ) -> None:
     """Copy stopped sites into another database, and check the copy."""

@@ -78,7 +78,8 @@ class Forecasts:
             step_minutes=_STEP_S / 60,
         )
         try:
-            table = live.jobs.run(job, is_urgent=True)
+            with live.jobs.urgently():
+                table = live.jobs.run(job)
         except InputError as error:
             return str(error)
         except (WorkerError, Withdrawn):

@@ -3,7 +3,7 @@
 import asyncio
 from collections.abc import AsyncIterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager
 
 import anyio.to_thread
 from fastapi import FastAPI
@@ -31,9 +31,8 @@ def create_gateway(sites: Sites, tokens: Tokens) -> Gateway:
         try:
             yield
         finally:
-            running.cancel()
-            with suppress(asyncio.CancelledError):
-                await running
+            sites.should_end = lambda: True
+            await running
             await forwarder.close()
 
     summary = "Many sites. Each has its own routes, and their page, at /sites/{site}/docs."

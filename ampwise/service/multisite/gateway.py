@@ -26,6 +26,7 @@ WAIT_S = 15.0  # for a site that is starting or changing hands
 _AGAIN_S = 0.05
 _PREFIX = "/sites/"
 _FOR_STRANGERS = ServiceSection()
+_LEFT_TO_THE_OWNER = ServiceSection(requests_per_second=1e6, max_body_kb=100_000)
 _TURNS_TO_SEE_A_CLOSE = 6  # of the event loop, from a socket's end to `http.disconnect`
 
 
@@ -50,6 +51,8 @@ class Gateway:
         await self._guard(_with_site(first), receive, send)
 
     def _limits_of(self, name: str | None) -> ServiceSection:
+        if name and self._ownership.peer_with(name):
+            return _LEFT_TO_THE_OWNER
         entry = self._sites.folder.entries.get(name or "")
         return entry.settings.config.service if entry and entry.settings else _FOR_STRANGERS
 
@@ -92,6 +95,8 @@ class Gateway:
                     answer = self._refusal(scope)
                 if answer:
                     return answer
+                if self._sites.should_end():
+                    return unavailable("site", "is moving away, since this process stops.")
                 if time.monotonic() > until_s:
                     break
                 await asyncio.sleep(_AGAIN_S)
@@ -130,7 +135,9 @@ class Gateway:
     async def _connect(self, scope: Scope, receive: Receive, send: Send) -> None:
         name, socket = scope["site"], WebSocket(scope, receive, send)
         until_s = time.monotonic() + WAIT_S
-        while time.monotonic() < until_s:
+        if not scope["path"].startswith(f"{scope['root_path']}/ocpp/"):
+            return await forwarding.deny(socket, 404)
+        while time.monotonic() < until_s and not self._sites.should_end():
             if site := self._sites.serving(name):
                 current_site.set(name)
                 own = {**scope, "state": site.state.copy()}
@@ -139,7 +146,9 @@ class Gateway:
                 if await self._forwarder.connection(peer, socket, self._is_still(peer, name)):
                     return
             elif answer := self._refusal(scope):
-                return await forwarding.deny(socket, answer.status_code)
+                # As for an unknown charger, since whoever asks has not logged in.
+                status = MISDIRECTED if answer.status_code == MISDIRECTED else 404
+                return await forwarding.deny(socket, status)
             await asyncio.sleep(_AGAIN_S)
         await forwarding.deny(socket, 503)
 

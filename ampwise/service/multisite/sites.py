@@ -44,6 +44,8 @@ class Slot:
     retry_s: float = 0.0
     task: asyncio.Task[None] | None = None
     starting: LiveSite | None = None
+    may_have_claim: bool = False
+    must_restart: bool = False
     is_loading: bool = False
     is_closing: bool = False
     is_asked_for: bool = False
@@ -54,7 +56,7 @@ Work = Callable[[Slot], Coroutine[Any, Any, None]]
 
 
 class Sites:
-    """`on_files` hears of each change in the folder."""
+    """`on_files` hears of each change in the folder. `should_end` is asked at every tick."""
 
     def __init__(
         self, folder: SiteFolder, ownership: Ownership, pool: WorkerPool, host: str, replay: bool
@@ -63,6 +65,7 @@ class Sites:
         self._host, self._replay = host, replay
         self.slots: dict[str, Slot] = {}
         self.on_files: Callable[[], None] = lambda: None
+        self.should_end: Callable[[], bool] = lambda: False
         self._wanted = asyncio.Event()
 
     def serving(self, name: str) -> RunningSite | None:
@@ -71,11 +74,11 @@ class Sites:
         return site if site and site.is_in_control else None
 
     def fault_of(self, name: str) -> str | None:
-        """Why this process cannot run it, if waiting will not help."""
+        """Why this process cannot run it, if no other can either."""
         entry, slot = self.folder.entries.get(name), self.slots.get(name)
-        if entry and not entry.settings:
-            return None if self.ownership.directory.offers(name) else entry.fault
-        return slot.fault if slot else None
+        if entry is None or any(name in peer.offers for peer in self.ownership.peers):
+            return None
+        return (slot.fault if slot else None) if entry.settings else entry.fault
 
     def exists(self, name: str) -> bool:
         return name in self.folder.entries or self.ownership.directory.offers(name)
@@ -84,11 +87,11 @@ class Sites:
         return bool(self._settings_of(name)) and self.ownership.is_ours(name)
 
     async def run(self) -> None:
-        """Until it is cancelled. Then it stops every site, and hands them over."""
+        """Until it should end. Then it stops every site, and hands them over."""
         jobs = self._scan, lambda: self.ownership.keep(self._offers, self._wanted.set)
         tasks = [asyncio.create_task(kept_running(job)) for job in jobs]
         try:
-            while True:
+            while not self.should_end():
                 self._wanted.clear()
                 self._dispatch()
                 with suppress(TimeoutError):
@@ -110,7 +113,14 @@ class Sites:
                 self._wanted.set()
 
     def _offers(self) -> list[str]:
-        return [name for name, entry in self.folder.entries.items() if entry.settings]
+        return [] if self.should_end() else list(filter(self._can_run, self.folder.entries))
+
+    def _can_run(self, name: str) -> bool:
+        """One that failed to start here is left to the others, and tried again if none takes it."""
+        settings, slot = self._settings_of(name), self.slots.get(name)
+        if slot and slot.fault and slot.settings is settings:
+            return time.monotonic() >= slot.retry_s and not self.ownership.peer_with(name)
+        return settings is not None
 
     def _settings_of(self, name: str) -> Settings | None:
         return entry.settings if (entry := self.folder.entries.get(name)) else None
@@ -123,7 +133,7 @@ class Sites:
         for slot in sorted(self.slots.values(), key=lambda slot: not slot.is_asked_for):
             if slot.task or not (work := self._work_due(slot)):
                 continue
-            if work in (self._start, self._change):
+            if work in (self._start, self._restart):
                 if loads >= _LOADS_AT_ONCE:
                     continue
                 slot.is_loading, loads = True, loads + 1
@@ -134,7 +144,9 @@ class Sites:
         if not self.ownership.is_known:
             return self._pause if site and site.is_started else None
         if entry is None or not self.is_coming(slot.name):
-            return self._give_up if site or time.monotonic() >= slot.retry_s else None
+            if slot.fault and entry and not slot.may_have_claim:
+                return None  # it stays, to say why
+            return self._give_up if site or slot.fault or time.monotonic() >= slot.retry_s else None
         if site is None:
             is_due = time.monotonic() >= slot.retry_s or entry.settings is not slot.settings
             return self._start if is_due else None
@@ -143,7 +155,7 @@ class Sites:
         if not site.is_started:
             return self._resume
         if entry.settings is not slot.settings:
-            return self._change
+            return self._restart if slot.must_restart else self._take_change
         return self._show_file_fault if entry.fault != slot.file_fault else None
 
     async def _do(self, work: Work, slot: Slot) -> None:
@@ -153,10 +165,8 @@ class Sites:
         except (UnreachableError, Withdrawn):
             slot.retry_s = time.monotonic() + _RETRY_S
         except Exception as error:
-            is_plain = isinstance(error, InputError | StorageError)
-            fault = str(error) if is_plain else f"It failed ({type(error).__name__}). See the log."
-            if fault != slot.fault:
-                logger.error("does not run: %s", fault, exc_info=not is_plain)
+            if (fault := _fault_of(error)) != slot.fault:
+                logger.error("does not run: %s", fault, exc_info=fault != str(error))
             slot.fault, slot.retry_s = fault, time.monotonic() + _RETRY_AFTER_FAULT_S
         finally:
             slot.task, slot.is_loading = None, False
@@ -165,7 +175,12 @@ class Sites:
     async def _start(self, slot: Slot) -> None:
         if (settings := self._settings_of(slot.name)) is not slot.settings:
             slot.settings, slot.fault = settings, None
-        if not (settings and (store := await asyncio.to_thread(self.ownership.open, slot.name))):
+        if settings:
+            await self._start_on(settings, slot)
+
+    async def _start_on(self, settings: Settings, slot: Slot) -> None:
+        slot.may_have_claim, slot.must_restart = True, False
+        if (store := await asyncio.to_thread(self.ownership.open, slot.name)) is None:
             slot.retry_s = time.monotonic() + _RETRY_S
             return
         try:
@@ -195,26 +210,42 @@ class Sites:
         central = CentralSystem(live)
         return RunningSite(live, Endpoint(central, Logins(config, self._host)), [central.run])
 
-    async def _change(self, slot: Slot) -> None:
+    async def _take_change(self, slot: Slot) -> None:
         """Chargers stay connected if all that is new is chargers and passwords."""
         old, new, site = slot.settings, self._settings_of(slot.name), slot.site
         if not (old and new and site):
             return
-        needs_restart = new.data != old.data or (not site.endpoint and new.config != old.config)
-        if site.endpoint and not needs_restart:
-            needs_restart = not await _is_taken_in(site.endpoint, new)
-        if needs_restart:
-            await self._stop(slot)
-            await self._start(slot)
-            logger.info("runs on the changed %s.", new.path)
+        if new.data != old.data:
+            slot.must_restart = True
+        elif site.endpoint:
+            slot.must_restart = not await _is_taken_in(site.endpoint, new)
         else:
-            slot.settings = new
+            slot.must_restart = new.config != site.live.config
+        if not slot.must_restart:
+            slot.settings, slot.file_fault = new, None
+            await _set_file_fault(slot, None)
+
+    async def _restart(self, slot: Slot) -> None:
+        old = slot.settings
+        await self._stop(slot)
+        try:
+            await self._start(slot)
+        except UnreachableError:
+            raise
+        except Exception as error:
+            if old is None:
+                raise
+            fault = _fault_of(error)
+            logger.error("cannot start on its changed file", exc_info=fault != str(error))
+            await self._start_on(old, slot)
+            await _set_file_fault(slot, fault)
+        else:
+            logger.info("runs on its changed file.")
 
     async def _show_file_fault(self, slot: Slot) -> None:
-        if slot.site and (entry := self.folder.entries.get(slot.name)):
+        if entry := self.folder.entries.get(slot.name):
             slot.file_fault = entry.fault
-            fault = entry.fault and f"{entry.fault} The site runs on as it was."
-            await asyncio.to_thread(set_site_file_fault, slot.site.live, fault)
+            await _set_file_fault(slot, entry.fault)
 
     async def _pause(self, slot: Slot) -> None:
         if slot.site:
@@ -239,16 +270,34 @@ class Sites:
 
     async def _give_up(self, slot: Slot) -> None:
         await self._stop(slot)
-        await asyncio.to_thread(self.ownership.release, slot.name)
-        del self.slots[slot.name]
+        try:
+            await asyncio.to_thread(self.ownership.release, slot.name)
+        except StorageError:
+            await asyncio.sleep(_RETRY_S)
+            return
+        slot.may_have_claim = False
+        if not (slot.fault and slot.name in self.folder.entries):
+            self.slots.pop(slot.name, None)
 
     async def _end(self, slot: Slot) -> None:
         while slot.task:
             slot.is_closing = True
-            if slot.starting:
-                slot.starting.jobs.withdraw()
+            if live := slot.site.live if slot.site else slot.starting:
+                live.jobs.withdraw()
             await asyncio.wait([slot.task], timeout=_TICK_S)
-        await self._do(self._stop, slot)
+        await self._do(self._give_up if self.ownership.is_known else self._stop, slot)
+
+
+async def _set_file_fault(slot: Slot, fault: str | None) -> None:
+    if slot.site:
+        fault = fault and f"{fault} The site runs on as it was."
+        await asyncio.to_thread(set_site_file_fault, slot.site.live, fault)
+
+
+def _fault_of(error: Exception) -> str:
+    if isinstance(error, InputError | StorageError):
+        return str(error)
+    return f"It failed ({type(error).__name__}). See the log."
 
 
 async def _is_taken_in(endpoint: Endpoint, settings: Settings) -> bool:

@@ -143,10 +143,11 @@ class CentralSystem:
     async def add_chargers(self, config: SiteFile) -> None:
         """`config` has all chargers as they were, and may have more, on other wiring."""
         rewiring = await asyncio.to_thread(self.live.prepare_rewiring, config)
+        records = await asyncio.to_thread(self.records.read_new, config)
         async with self.control_loop.updating:
             self.live.rewire(rewiring)
             self.settings, self._sender.delay_s = config.ocpp, full_delay_s(config)
-            self.records.place_stations()
+            self.records.place_stations(records)
             self.control_loop.place_connectors()
             self.live.meter.rewire(self.live.site, self._guard_loop.draws())
         self.wake()

@@ -1,7 +1,7 @@
 """The chargers' records in the site's store, one document each."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from zoneinfo import ZoneInfo
 
 from ampwise.service.errors import StorageError
@@ -10,6 +10,7 @@ from ampwise.service.ocpp.snapshots import session_id
 from ampwise.service.ocpp.station import Station
 from ampwise.service.site.live import LiveSite
 from ampwise.service.store.documents import as_document, load_document
+from siteconfig.site_file import SiteFile
 
 _LOGGED_PER_CONNECTOR = 4
 _FOLDER = "ocpp/"
@@ -19,19 +20,25 @@ class RecordStore:
     def __init__(self, live: LiveSite) -> None:
         self._live = live
         self.stations: dict[str, Station] = {}
-        self.place_stations()
+        self.place_stations(self.read_new(live.config))
         self._late: set[asyncio.Task[bool]] = set()
         self._turn = asyncio.Lock()
         self._begun = self._stored = 0
 
-    def place_stations(self) -> None:
+    def read_new(self, config: SiteFile) -> dict[str, ChargerRecord]:
+        """Of the chargers that are not placed yet. It waits for the database."""
+        names = config.ocpp.all_chargers(config.build_site().index_of).keys() - self.stations.keys()
+        store = self._live.store
+        return {name: load_document(store, _FOLDER + name, ChargerRecord) for name in names}
+
+    def place_stations(self, records: Mapping[str, ChargerRecord]) -> None:
         """Add the site's chargers that are missing. The others may have moved in its order."""
         config, site = self._live.config, self._live.site
         dc_ids = {name for name, feed in config.site.feeds().items() if feed.is_dc}
         zone = ZoneInfo(config.site.timezone)
         for name, section in config.ocpp.all_chargers(site.index_of).items():
             if name not in self.stations:
-                record, has_backend = self._load(name), config.ocpp.backend is not None
+                record, has_backend = records[name], config.ocpp.backend is not None
                 self.stations[name] = Station(
                     name, section, record, site, zone, dc_ids, has_backend
                 )
@@ -79,9 +86,6 @@ class RecordStore:
             record.unlogged = [other for other in record.unlogged if other is not session]
             kept = _LOGGED_PER_CONNECTOR * len(station.connectors)
             record.logged, station.unsaved = [*record.logged, session][-kept:], True
-
-    def _load(self, name: str) -> ChargerRecord:
-        return load_document(self._live.store, _FOLDER + name, ChargerRecord)
 
     def _commit(self) -> bool:
         try:

@@ -90,6 +90,7 @@ class LiveSite:
         self._accounts = Accounts(self.controller, store, self.state)
         self.shadow: ShadowSite | None = None
         self.jobs = Jobs()
+        self._wiring = store.get("wiring")
         if not learns_later:
             self.training.fit()
         self._resume()
@@ -104,11 +105,10 @@ class LiveSite:
 
     def get_ready(self) -> None:
         """Learn only what no step should go without: one with no target could set the bill."""
-        self.jobs.is_urgent = True
-        self.training.fit()
-        if not (self.replay or has_peak_target(self.controller, self.now_s)):
-            self.learn(datetime.fromtimestamp(self.now_s, UTC))
-        self.jobs.is_urgent = False
+        with self.jobs.urgently():
+            self.training.fit()
+            if not (self.replay or has_peak_target(self.controller, self.now_s)):
+                self.learn(datetime.fromtimestamp(self.now_s, UTC))
 
     @property
     def _controllers(self) -> list[Controller]:
@@ -189,7 +189,8 @@ class LiveSite:
     def prepare_rewiring(self, config: SiteFile) -> Rewiring:
         """The slow half of adding chargers. Steps may go on meanwhile."""
         history = read_for(self.store, self.controller.strategy)
-        return Rewiring.learned(config, self._controllers, history, self.lock, self.jobs)
+        with self.jobs.urgently():
+            return Rewiring.learned(config, self._controllers, history, self.lock, self.jobs)
 
     def rewire(self, rewiring: Rewiring) -> None:
         """The quick half. The caller then rewires the meter, with the chargers' draws."""
@@ -224,8 +225,9 @@ class LiveSite:
     def _check_wiring(self) -> None:
         unset = set() if self.config.site.max_imbalance_a else {"max_imbalance_a"}
         wiring = self.config.site.model_dump_json(exclude=unset) + str(self.config.fuse_a or "")
-        if self.store.get("wiring") != wiring:
+        if self._wiring != wiring:
             self.state.pilots = {}  # they may not fit any more
+            self._wiring = wiring
             self.store.put("wiring", wiring)
         self._set_pilots(self.state.pilots)
 

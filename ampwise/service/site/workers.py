@@ -9,8 +9,8 @@ import os
 import signal
 import threading
 import traceback
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
 
@@ -32,13 +32,24 @@ class Jobs:
 
     def __init__(self, pool: "WorkerPool | None" = None) -> None:
         self._pool = pool
-        self.is_urgent = self.is_withdrawn = False
+        self._urgent_threads: set[int] = set()
+        self.is_withdrawn = False
 
-    def run(self, function: Callable[..., Any], *arguments: Any, is_urgent: bool = False) -> Any:
-        """Waits for the result. Jobs that someone is waiting for are urgent, and go first."""
+    @contextmanager
+    def urgently(self) -> Iterator[None]:
+        """Someone is waiting for this thread's jobs, so they go first."""
+        self._urgent_threads.add(threading.get_ident())
+        try:
+            yield
+        finally:
+            self._urgent_threads.remove(threading.get_ident())
+
+    def run(self, function: Callable[..., Any], *arguments: Any) -> Any:
         if self._pool is None:
             return function(*arguments)
-        return self._pool.run(self, is_urgent or self.is_urgent, function, arguments)
+        return self._pool.run(
+            self, threading.get_ident() in self._urgent_threads, function, arguments
+        )
 
     def withdraw(self) -> None:
         """Waiting and running jobs end with `Withdrawn`, and so do later ones."""

@@ -51,10 +51,6 @@ class SqliteFolder:
         return sorted(p.stem for p in self.path.glob("*.db") if not p.name.startswith("."))
 
     def file_of(self, name: str) -> Path:
-        if Path(name).name != name:
-            raise InputError(
-                f"--site {quote(name)}: give the site file's name, without its folder."
-            )
         return self.path / f"{name}.db"
 
     def make(self) -> None:

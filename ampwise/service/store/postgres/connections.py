@@ -21,6 +21,17 @@ from evdata.errors import InputError
 PATIENCE_S = 3.0
 _WATCH_S = 0.25
 _POOL_SIZE = 8
+_PASSING = (
+    psycopg.errors.LockNotAvailable,
+    psycopg.errors.QueryCanceled,
+    psycopg.errors.DeadlockDetected,
+    psycopg.errors.ReadOnlySqlTransaction,
+)
+_DEFAULTS = {
+    "connect_timeout": 3,
+    "application_name": "ampwise",
+    "target_session_attrs": "read-write",
+}
 # A paused client must not keep its locks, and what is acknowledged must outlive a power cut.
 _SETTINGS = """
 SET search_path = ampwise; SET lock_timeout = '2s'; SET extra_float_digits = 3;
@@ -39,7 +50,7 @@ class Postgres:
     def __init__(self, url: str, migrations: Sequence[str] = MIGRATIONS) -> None:
         given = _parsed(url)
         self.label = "postgresql://{host}/{dbname}".format_map({"host": "", "dbname": ""} | given)
-        options: dict[str, Any] = {"connect_timeout": 3, "application_name": "ampwise"} | given
+        options: dict[str, Any] = _DEFAULTS | given
         options |= {"client_encoding": "utf8", "autocommit": True, "cursor_factory": ClientCursor}
         try:
             with Connection.connect(**options) as first:
@@ -84,7 +95,10 @@ class Postgres:
             if connection.closed:
                 pool.drain()  # after a restart, all the others are dead too
                 raise CutOffError(reason_of(error)) from error
-            raise StorageError(reason_of(error)) from error
+            if isinstance(error, psycopg.errors.ReadOnlySqlTransaction):
+                pool.drain()  # this server has become a standby
+            kind = UnreachableError if isinstance(error, _PASSING) else StorageError
+            raise kind(reason_of(error)) from error
 
     def query(
         self,
