@@ -44,12 +44,12 @@ def default_db(has_many: bool) -> str:
 
 
 @contextmanager
-def opened(db: str | None, site: str | None = None) -> Iterator["Location"]:
-    """A failure of the database becomes a message."""
+def opened(db: str | None, of_many: bool = False) -> Iterator["Location"]:
+    """With `of_many`, a new path is a folder. A failure of the database becomes a message."""
     from ampwise.service.errors import StorageError
     from ampwise.service.store.locations import locate
 
-    with closing(locate(db or default_db(site is not None), site is not None)) as location:
+    with closing(locate(db or default_db(of_many), of_many)) as location:
         try:
             yield location
         except StorageError as error:

@@ -66,15 +66,16 @@ class RunningSite:
         """For good. What is still only in memory is stored, if it can be."""
         await self.pause()
         self.live.jobs.withdraw()
-        if self.endpoint:
+        if self.endpoint and self.live.store.is_owned:
             await self.endpoint.central.records.store()
         await asyncio.to_thread(self._finish)
 
     def _finish(self) -> None:
         if self._maintenance:
             self._maintenance.stop()
-        with suppress(StorageError), self.live.changing():
-            pass
+        if self.live.store.is_owned:
+            with suppress(StorageError), self.live.changing():
+                pass
 
 
 async def kept_running(job: Job) -> None:

@@ -87,11 +87,12 @@ def _serve_many(site: str, options: Options, listener: Listener, say: Say) -> No
             url = listener.url_for_peers(bound, options.advertise)
             ownership: Ownership = SharedOwnership(location, url, listener.certificate())
         else:
-            location.make()
+            location.take()
             ownership = Ownership(location)
         folder.scan(is_quiet=folder.is_one_file)
-        if folder.is_one_file and (fault := folder.entries[path.stem].fault):
-            raise InputError(fault)
+        faults = [entry.fault for entry in folder.entries.values()]
+        if faults and all(faults):
+            raise InputError(str(faults[0]) if folder.is_one_file else f"{path}: no site can run.")
         sites = Sites(folder, ownership, WorkerPool(options.workers), listener.host, options.replay)
         server = listener.server(create_gateway(sites, tokens))
 

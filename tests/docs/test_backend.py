@@ -176,6 +176,8 @@ def test_many_sites(follow, postgres):
         assert http.post("/sites/mall/v1/step", json={"cars": []}).status_code == 403
         for line in *here("ampwise backup"), *here("ampwise history"), one_more:
             ampwise(*words(line)[1:])
+    postgres.sql(*page.take("DELETE"), db)
+    assert sorted(postgres.sql("SELECT name FROM ampwise.sites", db)) == [("depot",), ("mall",)]
     assert sorted(path.name for path in Path("friday").iterdir()) == ["depot.db", "mall.db"]
     assert Path("depot.csv").read_text().count("tag-") == 2
 

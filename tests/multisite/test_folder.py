@@ -85,3 +85,16 @@ def test_a_folder_that_cannot_be_read_removes_no_site(scanned, tmp_path):
     assert scanned() == {"depot": 64}
     away.rename(tmp_path)
     assert scanned() == {"depot": 64}
+
+
+def test_only_the_keys_make_a_site_s_digest(tmp_path):
+    def digest(folder, text, *changes):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "depot.yaml").write_text(text)
+        (tmp_path / folder / "passwords.txt").touch()
+        (found := SiteFolder(tmp_path / folder, changes, "127.0.0.1")).scan()
+        return found.entries["depot"].settings.digest
+
+    text = TEXT + "ocpp: {passwords_file: passwords.txt}\n"
+    assert digest("a", text) == digest("b", f"# a note\n{text}pilots: real")
+    assert digest("c", text) != digest("d", text, ("service.shadow", True))

@@ -28,7 +28,7 @@ def join(make_postgres_sites, url, monkeypatch):
 
     def join(through=url):
         lease = make_postgres_sites(through).lease("http://127.0.0.1:1", None)
-        lease.renew(["depot"])
+        lease.renew({"depot": ""})
         return lease
 
     return join
@@ -64,7 +64,7 @@ def test_an_owner_that_lost_its_lease_cannot_write_even_if_it_has_not_noticed(jo
     first, second = join(), join()
     write(old := Store(first.claim("depot")), 1)
     let_run_out(first)
-    second.renew(["depot"])
+    second.renew({"depot": ""})
     new = Store(second.claim("depot"))
     assert old.is_owned  # its own clock says so
     with pytest.raises(UnreachableError, match="another process"):
@@ -76,8 +76,8 @@ def test_a_site_that_comes_back_is_not_written_by_its_earlier_store(join, let_ru
     first, second = join(), join()
     old = Store(first.claim("depot"))
     let_run_out(first)
-    second.renew(["depot"])
-    first.renew(["depot"])
+    second.renew({"depot": ""})
+    first.renew({"depot": ""})
     assert first.is_valid and not old.is_owned
     write(new := Store(first.claim("depot")), 1)
     with pytest.raises(UnreachableError):
@@ -104,7 +104,7 @@ def test_after_an_outage_of_the_database_no_process_takes_another_s_sites(
     let_run_out(first, second)
     monkeypatch.setattr(leases, "_clock_s", lambda: later_s)
     for lease in second, second, first:
-        lease.renew(["depot"])
+        lease.renew({"depot": ""})
     assert engine.owned_for_s and second.claim("depot") is None
 
 
@@ -153,7 +153,13 @@ def directory_of(offers, owners, prompt=True, steady=True):
     last = max(offers)
     processes = {
         name: Process(
-            name, "", "", None, frozenset(own), prompt or name != last, steady or name != last
+            name,
+            "",
+            "",
+            None,
+            dict.fromkeys(own, ""),
+            prompt or name != last,
+            steady or name != last,
         )
         for name, own in offers.items()
     }

@@ -83,6 +83,8 @@ def test_nothing_that_one_site_does_reaches_another_s_rows(tmp_path, make_postgr
     prune(rig.store, 9e9, 0.001, 0.001)
     rig.store.queue("DELETE FROM prices")
     assert rig.dump() != before == other.engine.dump()
+    sites.postgres.query("DELETE FROM sites WHERE name = 'site'")
+    assert not any(rig.store.engine.dump().values()) and other.engine.dump() == before
 
 
 def test_a_site_goes_to_postgresql_and_back_whole_and_runs_on(
@@ -95,7 +97,8 @@ def test_a_site_goes_to_postgresql_and_back_whole_and_runs_on(
     ampwise("backup", "back.db", "--db", url, "--site", "site")
     ampwise("backup", "all", "--db", url)
     ampwise("copy", "all", second := postgres.new_database())
-    for place in url, "back.db", "all", second:
+    ampwise("copy", "old.db", "new-folder", "--site", "site")
+    for place in url, "back.db", "all", second, "new-folder/site.db":
         assert dump(place, "site") == before
     assert {path.name for path in Path().rglob("*") if "part" in path.name} == set()
     assert Path("back.db").stat().st_mode & 0o077 == 0
@@ -158,6 +161,8 @@ def test_an_address_that_cannot_be_used_is_named_without_its_password(postgres, 
         (url.replace(":a-pass", ":x@a-pass"), "not a PostgreSQL address"),
         (url.replace("tests@", "tests/x@"), "not a PostgreSQL address"),
         (url.replace("postgresql", "mysql"), "use a path for SQLite, or postgresql://"),
+        (url.replace("//", "/"), "use a path for SQLite, or postgresql://"),
+        (f"host=127.0.0.1 password={PASSWORD}", "use a path for SQLite, or postgresql://"),
         (postgres.new_database("ENCODING LATIN1 TEMPLATE template0"), "not in UTF-8"),
         (url.rpartition("/")[0] + "/postgres", "permission denied"),
     ):
@@ -175,7 +180,7 @@ def test_a_migration_is_whole_waits_for_older_services_and_is_not_gone_back_on(
     (store := sites.open("depot")).put("kept", 1)
     store.commit()
     later = [*MIGRATIONS, "CREATE TABLE notes AS SELECT name, body FROM all_documents"]
-    (lease := sites.lease("", None)).renew([])
+    (lease := sites.lease("", None)).renew({})
     with pytest.raises(InputError, match="an older ampwise still runs"):
         Postgres(url, later)
     lease.end()

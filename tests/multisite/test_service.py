@@ -18,6 +18,8 @@ from websockets.exceptions import InvalidStatus
 
 from ampwise.demo.car import VirtualCar
 from ampwise.demo.charger import VirtualCharger
+from ampwise.service.store.locations import SqliteFolder
+from evdata.errors import InputError
 from siteconfig.site_file import load_site_file
 from tests.ocpp_link.yard import in_loop, until
 from tests.service.processes import serving, wait_for
@@ -177,7 +179,12 @@ def test_a_site_that_never_ran_says_why(service):
     assert "step_minutes" in service.owner.get("/sites/typo/v1/status").text
     (line,) = (one for one in service.owner.get("/sites").json()["sites"] if one["site"] == "typo")
     assert line["state"] == "refused" and "step_minutes" in line["fault"]
-    assert 'ampwise_refused{site="typo"} 1.0' in service.owner.get("/metrics").text
+    metrics = service.owner.get("/metrics").text
+    assert 'ampwise_refused{site="typo"} 1.0' in metrics
+    assert 'ampwise_process_alerts{kind="site file"} 1.0' in metrics
+    for token, alerts in (ALL, ["site file"]), (DEPOT, []):
+        reply = service.owner.get("/health", headers={"Authorization": f"Bearer {token}"})
+        assert reply.json()["alerts"] == alerts
 
 
 @in_loop
@@ -215,7 +222,11 @@ def test_one_site_on_postgresql_has_today_s_routes_and_a_standby(tmp_path, postg
     (site := tmp_path / "depot.yaml").write_text(yaml.safe_dump(SITE))
     cars, db = Cars(), postgres.new_database()
     cars.plug("A")
-    with serving(site, "--db", db) as (first, _), serving(site, "--db", db) as (_, http):
+    with (
+        serving(site, "--db", db) as (first, _),
+        serving(site, "--db", db, "--set", "step_minutes=2") as (_, http),
+    ):
+        wait_for(lambda: http.get("/health").json()["alerts"] == ["site file"])  # they disagree
         assert http.post("/v1/step", json=cars.body()).json()["stored"]
         assert "ampwise_cars 1.0" in http.get("/metrics").text
         first.terminate()
@@ -255,5 +266,7 @@ def test_a_damaged_database_stops_its_own_site_alone(tmp_path):
         broken, sound = (
             http.post(f"/sites/{n}/v1/step", json={"cars": []}) for n in ("broken", "sound")
         )
+        with pytest.raises(InputError, match="another service"):
+            SqliteFolder(tmp_path / "data").take()
     assert (broken.status_code, sound.status_code) == (503, 200)
     assert "cannot be opened as a database" in broken.text

@@ -21,14 +21,14 @@ def command(
     from ampwise.service.store.copying import back_up_site, back_up_sites
     from ampwise.service.store.locations import SqliteFile, held_sites
 
-    with opened(db, site) as location:
+    with opened(db, site is not None) as location:
         names = held_sites(location, site)
         require_new(file)
         if isinstance(location, SqliteFile):
             back_up_site(location, names[0], file)
             return note(f"Copied {location.label} to {file}.")
-        if site is None:
-            back_up_sites(location, names, file)
+        if site or (len(names) == 1 and file.suffix == ".db"):
+            back_up_site(location, names[0], file)
         else:
-            back_up_site(location, site, file)
+            back_up_sites(location, names, file)
         note(f"Copied {count(len(names), 'site')} of {location.label} to {file}.")

@@ -31,7 +31,7 @@ def command(
 
     with opened(source) as origin:
         names = held_sites(origin, site)
-        with opened(target) as goal:
+        with opened(target, isinstance(origin, SqliteFile) and site is not None) as goal:
             if isinstance(goal, SqliteFile) and len(names) > 1:
                 raise InputError(
                     f"{goal.label}: a file holds one site, and there are {len(names)}. Name one "

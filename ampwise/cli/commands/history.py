@@ -40,7 +40,7 @@ def _export(file: Path, db: str | None, site: str | None, reading: dict[str, Any
             "an export takes only --timezone, --db and --site. The other flags are for import."
         )
     zone = require_zone(reading.get("timezone", "UTC"))
-    with opened(db, site) as location:
+    with opened(db, site is not None) as location:
         site = one_site(location, site)
         require_new(file)
         with closing(location.open(site, exclusive=False)) as store:
@@ -62,7 +62,7 @@ def _import(file: Path, db: str | None, site: str | None, reading: dict[str, Any
     for message in found.warnings:
         warn(message)
     # Exclusive, because a long write would hold up a running service's steps.
-    with opened(db, site) as location:
+    with opened(db, site is not None) as location:
         if not (site or isinstance(location, SqliteFile)):
             raise InputError(f"{location.label}: it is for many sites. Name one with --site.")
         with closing(location.open(site or "")) as store:

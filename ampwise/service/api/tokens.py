@@ -76,7 +76,7 @@ def _parse(text: str, path: Path) -> dict[bytes, Grant]:
             refuse_newer_format(f"{path}: it", int(version[1]), FORMAT)
         elif line:
             token, access, sites = [*line.split(maxsplit=2), "", ""][:3]
-            names = frozenset(filter(None, map(str.strip, sites.split(","))))
+            names = frozenset(filter(None, map(str.strip, sites.replace("\xa0", " ").split(","))))
             if access.lower() not in ("read", "control") or not names:
                 raise InputError(
                     f"{place}: write the token, then `read` or `control`, then the sites with "

@@ -1,5 +1,6 @@
 """The site files of a folder, each as it last was when it could be used."""
 
+import hashlib
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -24,6 +25,7 @@ class Settings:
     path: Path
     config: SiteFile
     data: dict[Path, Mark]
+    digest: str  # the same in every process that has the same keys
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +47,7 @@ class SiteFolder:
 
     def __init__(self, path: Path, changes: Sequence[tuple[str, Any]], host: str) -> None:
         self.path, self._changes, self._host = path, changes, host
-        self.is_one_file = not path.is_dir()
+        self.is_one_file, self.is_readable = not path.is_dir(), True
         self.entries: dict[str, Entry] = {}
         self._by_path: dict[Path, Entry] = {}
         self._listed: set[Path] | None = None
@@ -57,7 +59,11 @@ class SiteFolder:
         except OSError as error:  # a disk that is away must not stop every site
             if self._listed is None:
                 raise InputError(f"{self.path}: cannot be read ({error.strerror}).") from None
+            if self.is_readable:
+                logger.warning("%s: cannot be read (%s). Sites run on.", self.path, error.strerror)
+            self.is_readable = False
             return
+        self.is_readable = True
         is_first, before = self._listed is None, self._listed or set()
         by_path = {}
         for path in sorted(listed | before):
@@ -74,7 +80,7 @@ class SiteFolder:
                     and not is_quiet
                     and (name not in old or old[name].fault != entry.fault)
                 ):
-                    logger.warning("[%s] refused: %s", name, entry.fault)
+                    logger.warning("[%s] its file is refused: %s", name, entry.fault)
         self._by_path, self._listed = by_path, listed
 
     def _list(self) -> set[Path]:
@@ -89,10 +95,13 @@ class SiteFolder:
         try:
             if not source.path.stem.isprintable():
                 raise InputError("the file's name is not plain text. Rename it.")
+            if not source.path.is_file():
+                raise InputError(f"{source.path}: is no file. Remove it, or mend its link.")
             config = source.load()
             data = marks([*files_named_in(config.tariff), *files_named_in(config.meter)])
             self._try_out(config)
-            return Entry(source, entry.files, included, Settings(source.path, config, data))
+            settings = Settings(source.path, config, data, _digest(config))
+            return Entry(source, entry.files, included, settings)
         except InputError as error:
             fault = str(error)
         except Exception as error:
@@ -109,6 +118,22 @@ class SiteFolder:
             Logins(config, self._host)
         if config.meter and config.meter.source:
             Source(config.meter.source, config)
+
+
+def _digest(config: SiteFile) -> str:
+    """With no defaults and no folders, which may differ between releases and machines."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, dict):
+            return sorted((str(key), plain(part)) for key, part in value.items())
+        if isinstance(value, set | frozenset):
+            return sorted(map(str, value))
+        if isinstance(value, list | tuple):
+            return list(map(plain, value))
+        return value.name if isinstance(value, Path) else str(value)
+
+    text = repr(plain(config.model_dump(exclude_defaults=True, warnings=False)))
+    return hashlib.blake2b(text.encode(), digest_size=6).hexdigest()
 
 
 def _by_site(by_path: dict[Path, Entry], before: dict[str, Entry]) -> dict[str, Entry]:

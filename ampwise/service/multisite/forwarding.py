@@ -6,7 +6,9 @@ Chargers follow no redirect, so it is proxied. The owner checks the token or pas
 import asyncio
 import json
 import logging
+import math
 import ssl
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
@@ -32,6 +34,7 @@ _OF_ONE_HOP = {
     *("content-length", "date", _HEADER),
 }
 _CONNECT_S, _CHECK_S = 1.0, 0.2
+_DEAD_S = 8
 _HANDSHAKE_S = 60  # the owner may be dialling a billing backend
 _NORMAL_CODES = range(1000, 1004)
 _SILENT = logging.Logger("peer", logging.CRITICAL + 1)  # it would log passwords at debug level
@@ -55,7 +58,7 @@ class Forwarder:
 
     def __init__(self) -> None:
         self._transports: dict[str | None, httpx.AsyncHTTPTransport] = {}
-        self._unreached: set[str] = set()
+        self._unreached_s: dict[str, float] = {}
 
     async def request(
         self, peer: Process, scope: Scope, body: bytes, is_wanted: Callable[[], bool]
@@ -120,10 +123,11 @@ class Forwarder:
         return Response(content, reply.status_code, headers)
 
     def _note_unreached(self, peer: Process, error: Exception) -> None:
-        if peer.id not in self._unreached:
-            self._unreached.add(peer.id)
+        """Once, and only if it still has its lease when a dead one would not."""
+        if time.monotonic() - self._unreached_s.setdefault(peer.id, time.monotonic()) > _DEAD_S:
+            self._unreached_s[peer.id] = math.inf
             logger.warning(
-                "The process at %s does not answer (%s). If it runs, check its --advertise.",
+                "The process at %s runs, and cannot be reached (%s). Check its --advertise.",
                 peer.url,
                 type(error).__name__,
             )

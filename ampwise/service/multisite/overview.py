@@ -4,7 +4,7 @@ import asyncio
 import time
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
-from typing import Literal
+from typing import Literal, get_args
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
@@ -20,6 +20,7 @@ from ampwise.service.site.alerts import Alert
 from ampwise.service.store.directory import Process
 
 _PEER_S = 2
+Trouble = Literal["storage", "tokens", "site file"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,10 +52,10 @@ class Overview:
 
 @dataclass(frozen=True, slots=True)
 class ProcessHealth:
-    """Of this process, and of none of its sites."""
+    """Of this process. `site file` says that it cannot run some site of the token."""
 
     status: Literal["ok", "degraded"]
-    alerts: list[Literal["storage", "tokens"]]
+    alerts: list[Trouble]
 
 
 _OVERVIEW = TypeAdapter(Overview)
@@ -81,6 +82,16 @@ def overview_router(sites: Sites, tokens: Tokens, forwarder: Forwarder) -> APIRo
         theirs = _OVERVIEW.validate_json(bytes(reply.body)).sites
         return [one for one in theirs if ownership.directory.owners.get(one.site) == peer]
 
+    def troubles(grant: Grant | None) -> list[Trouble]:
+        tokens.refresh()
+        own = [name for name in sites.folder.entries if grant and grant.covers(name)]
+        found: dict[Trouble, object] = {
+            "storage": not ownership.is_known,
+            "tokens": tokens.fault,
+            "site file": not sites.folder.is_readable or any(map(sites.own_fault, own)),
+        }
+        return [kind for kind, is_there in found.items() if is_there]
+
     @router.get("/sites")
     async def list_sites(request: Request) -> Overview:
         """Each site with its load, peak and alerts. Its own routes are at `/sites/{site}/docs`."""
@@ -97,12 +108,10 @@ def overview_router(sites: Sites, tokens: Tokens, forwarder: Forwarder) -> APIRo
         return Overview(found)
 
     @router.get("/health", openapi_extra={"security": []})
-    async def health(response: Response) -> ProcessHealth:
+    async def health(request: Request, response: Response) -> ProcessHealth:
         """Needs no token. It is 503 while this process cannot reach the database."""
-        tokens.refresh()
-        alerts: list[Literal["storage", "tokens"]] = ["tokens"] if tokens.fault else []
-        if not ownership.is_known:
-            response.status_code, alerts = 503, ["storage", *alerts]
+        alerts = troubles(request.scope["grant"])
+        response.status_code = 503 if "storage" in alerts else 200
         return ProcessHealth("degraded" if alerts else "ok", alerts)
 
     one_scrape = asyncio.Lock()  # each takes the interpreter from every site's steps
@@ -113,14 +122,18 @@ def overview_router(sites: Sites, tokens: Tokens, forwarder: Forwarder) -> APIRo
         grant: Grant = request.scope["grant"]
         names = list(filter(grant.covers, sites.folder.entries))
         running = {name: site.metrics for name in names if (site := sites.serving(name))}
-        refused = GaugeMetricFamily("ampwise_refused", "1 if it cannot be run.", labels=["site"])
+        refused = GaugeMetricFamily("ampwise_refused", "1 if it cannot run here.", labels=["site"])
         for name in names:
-            refused.add_metric([name], bool(sites.fault_of(name)))
+            refused.add_metric([name], bool(sites.own_fault(name)))
+        alerts = GaugeMetricFamily("ampwise_process_alerts", "As in /health.", labels=["kind"])
+        standing = troubles(grant)
+        for kind in get_args(Trouble):
+            alerts.add_metric([kind], kind in standing)
         jobs = GaugeMetricFamily("ampwise_worker_jobs", "Waiting or running.", sites.pool.job_count)
 
         def write() -> PlainTextResponse:
             of_process = [jobs, *metrics.PROCESS.collect()] if grant.sites is None else []
-            return metrics.exposition([*metrics.by_site(running), refused, *of_process])
+            return metrics.exposition([*metrics.by_site(running), refused, alerts, *of_process])
 
         async with one_scrape:
             return await asyncio.to_thread(write)

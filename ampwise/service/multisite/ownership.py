@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -55,8 +55,8 @@ class Ownership:
     def release(self, name: str) -> None:
         pass
 
-    async def keep(self, offers: Callable[[], Collection[str]], wake: Callable[[], None]) -> None:
-        """`offers` gives the sites that this process has a usable file for."""
+    async def keep(self, offers: Callable[[], Mapping[str, str]], wake: Callable[[], None]) -> None:
+        """`offers` gives the sites that this process can run, with their digests."""
 
     def end(self) -> None:
         pass
@@ -101,7 +101,7 @@ class SharedOwnership(Ownership):
     def release(self, name: str) -> None:
         self._lease.release(name)
 
-    async def keep(self, offers: Callable[[], Collection[str]], wake: Callable[[], None]) -> None:
+    async def keep(self, offers: Callable[[], Mapping[str, str]], wake: Callable[[], None]) -> None:
         """From the event loop, so that a process whose loop hangs loses its sites."""
         loop, fault = asyncio.get_running_loop(), None
         while True:
@@ -125,7 +125,7 @@ class SharedOwnership(Ownership):
             self._thread.submit(self._lease.end).result()
         self._thread.shutdown()
 
-    def _renew(self, offers: Collection[str]) -> None:
+    def _renew(self, offers: Mapping[str, str]) -> None:
         self._lease.renew(offers)
         if (directory := self.directory) is not self._shared_out:
             self._share, self._shared_out = share_of(self._lease.id, directory), directory

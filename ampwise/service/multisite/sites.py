@@ -22,6 +22,7 @@ from ampwise.service.site.workers import Withdrawn, WorkerPool
 from ampwise.service.store import Store
 from ampwise.service.warnings import warnings_of
 from evdata.errors import InputError
+from evdata.log import count
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +31,12 @@ _TICK_S = 0.25
 _LOADS_AT_ONCE = 2  # they share the interpreter with the steps of running sites
 _RETRY_S, _RETRY_AFTER_FAULT_S = 0.5, 10
 _DRAIN_S = 6  # longer than a solve may take
+_AGREE_S = 5  # each process sees a change in its own time
+_AS_IT_WAS = "The site runs on as it was."
+_DISAGREEMENT = (
+    "Another process has other settings for a site of this name, and would run it on those. Give "
+    "both the same file and flags, or give each site's file a name of its own."
+)
 
 
 @dataclass(eq=False)
@@ -42,6 +49,7 @@ class Slot:
     file_fault: str | None = None  # as its alert shows it
     fault: str | None = None  # why it does not run
     retry_s: float = 0.0
+    agreed_s: float = 0.0  # when all processes last had the same settings for it
     task: asyncio.Task[None] | None = None
     starting: LiveSite | None = None
     may_have_claim: bool = False
@@ -73,12 +81,17 @@ class Sites:
         site = slot.site if slot and not slot.is_closing else None
         return site if site and site.is_in_control else None
 
-    def fault_of(self, name: str) -> str | None:
-        """Why this process cannot run it, if no other can either."""
+    def own_fault(self, name: str) -> str | None:
+        """Why this process cannot run it."""
         entry, slot = self.folder.entries.get(name), self.slots.get(name)
-        if entry is None or any(name in peer.offers for peer in self.ownership.peers):
-            return None
-        return (slot.fault if slot else None) if entry.settings else entry.fault
+        if entry and entry.settings:
+            return slot.fault if slot and slot.settings is entry.settings else None
+        return entry.fault if entry else None
+
+    def fault_of(self, name: str) -> str | None:
+        """The same, if no other process can either."""
+        is_offered = any(name in peer.offers for peer in self.ownership.peers)
+        return None if is_offered else self.own_fault(name)
 
     def exists(self, name: str) -> bool:
         return name in self.folder.entries or self.ownership.directory.offers(name)
@@ -112,15 +125,16 @@ class Sites:
                 self.on_files()
                 self._wanted.set()
 
-    def _offers(self) -> list[str]:
-        return [] if self.should_end() else list(filter(self._can_run, self.folder.entries))
+    def _offers(self) -> dict[str, str]:
+        entries = {} if self.should_end() else self.folder.entries
+        return {n: e.settings.digest for n, e in entries.items() if e.settings and self._can_run(n)}
 
     def _can_run(self, name: str) -> bool:
         """One that failed to start here is left to the others, and tried again if none takes it."""
         settings, slot = self._settings_of(name), self.slots.get(name)
         if slot and slot.fault and slot.settings is settings:
             return time.monotonic() >= slot.retry_s and not self.ownership.peer_with(name)
-        return settings is not None
+        return True
 
     def _settings_of(self, name: str) -> Settings | None:
         return entry.settings if (entry := self.folder.entries.get(name)) else None
@@ -156,7 +170,15 @@ class Sites:
             return self._resume
         if entry.settings is not slot.settings:
             return self._restart if slot.must_restart else self._take_change
-        return self._show_file_fault if entry.fault != slot.file_fault else None
+        return self._show_file_fault if self._file_fault(slot) != slot.file_fault else None
+
+    def _file_fault(self, slot: Slot) -> str | None:
+        if (entry := self.folder.entries.get(slot.name)) and entry.fault:
+            return f"{entry.fault} {_AS_IT_WAS}"
+        own = slot.settings.digest if slot.settings else ""
+        if all(peer.offers.get(slot.name, own) == own for peer in self.ownership.peers):
+            slot.agreed_s = time.monotonic()
+        return _DISAGREEMENT if time.monotonic() - slot.agreed_s > _AGREE_S else None
 
     async def _do(self, work: Work, slot: Slot) -> None:
         current_site.set(slot.name)
@@ -196,8 +218,10 @@ class Sites:
         finally:
             slot.starting = None
         slot.site, slot.fault, slot.file_fault, slot.is_asked_for = site, None, None, False
+        slot.agreed_s = time.monotonic()
         if store.is_owned:
             site.start()
+        logger.info("runs here, with %s.", count(len(site.live.controller.visits), "car"))
 
     def _load(self, settings: Settings, store: Store) -> RunningSite:
         config = settings.config
@@ -238,14 +262,11 @@ class Sites:
             fault = _fault_of(error)
             logger.error("cannot start on its changed file", exc_info=fault != str(error))
             await self._start_on(old, slot)
-            await _set_file_fault(slot, fault)
-        else:
-            logger.info("runs on its changed file.")
+            await _set_file_fault(slot, f"{fault} {_AS_IT_WAS}")
 
     async def _show_file_fault(self, slot: Slot) -> None:
-        if entry := self.folder.entries.get(slot.name):
-            slot.file_fault = entry.fault
-            await _set_file_fault(slot, entry.fault)
+        slot.file_fault = self._file_fault(slot)
+        await _set_file_fault(slot, slot.file_fault)
 
     async def _pause(self, slot: Slot) -> None:
         if slot.site:
@@ -258,6 +279,7 @@ class Sites:
     async def _stop(self, slot: Slot) -> None:
         if (site := slot.site) is None:
             return
+        logger.info("stops here: %s.", self._why_it_stops(slot, site))
         was_closing, slot.is_closing = slot.is_closing, True
         until_s = time.monotonic() + _DRAIN_S
         while slot.requests and site.is_in_control and time.monotonic() < until_s:
@@ -267,6 +289,15 @@ class Sites:
         finally:
             await asyncio.to_thread(site.live.store.close)
             slot.site, slot.is_closing = None, was_closing
+
+    def _why_it_stops(self, slot: Slot, site: RunningSite) -> str:
+        if self.should_end():
+            return "the process ends"
+        if slot.name not in self.folder.entries:
+            return "its file is gone"
+        if not site.live.store.is_owned:
+            return "this process has lost its lease"
+        return "its file has changed" if slot.must_restart else "it moves to another process"
 
     async def _give_up(self, slot: Slot) -> None:
         await self._stop(slot)
@@ -290,7 +321,6 @@ class Sites:
 
 async def _set_file_fault(slot: Slot, fault: str | None) -> None:
     if slot.site:
-        fault = fault and f"{fault} The site runs on as it was."
         await asyncio.to_thread(set_site_file_fault, slot.site.live, fault)
 
 

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
+from textwrap import shorten
 from typing import Literal, get_args
 
 from ampwise.service.errors import StorageError, UnreachableError
@@ -67,7 +68,7 @@ class Alerts:
             logger.warning("alert %s: %s", kind, message)
             self._standing[key] = Alert(kind, subject, message, datetime.fromtimestamp(now_s, UTC))
         elif old is not None:
-            logger.info("alert %s is over (%.60s)", kind, old.message)
+            logger.info("alert %s is over (%s)", kind, shorten(old.message, 70, placeholder="…"))
             del self._standing[key]
             row = kind, subject, old.message, old.since.timestamp(), now_s
             self._store.queue("INSERT INTO alerts VALUES (?, ?, ?, ?, ?)", row)

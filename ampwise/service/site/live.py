@@ -334,7 +334,8 @@ class LiveSite:
             self.store.commit(*expendable)
         except StorageError as error:
             fault = alerts.storage_fault(error)
-        self.alerts.set("storage", fault, self.now_s)
+        if self.store.is_owned or not fault:  # else it is another process's to speak for
+            self.alerts.set("storage", fault, self.now_s)
         return fault is None
 
     def _answer(self, status: Status, stored: bool, hold_s: float | None = None) -> Answer:

@@ -6,8 +6,9 @@ from dataclasses import dataclass, field
 
 @dataclass(frozen=True, slots=True)
 class Process:
-    """`offers` are the sites that it has a file for. Others reach it at `url`, with `secret`.
+    """`offers` are the sites that it can run, each with a digest of its settings.
 
+    Others reach it at `url`, with `secret`.
     It `is_prompt` if it has renewed its lease lately, and `is_steady` if it has not just lost one.
     """
 
@@ -15,7 +16,7 @@ class Process:
     url: str
     secret: str = field(repr=False)
     certificate: str | None
-    offers: frozenset[str]
+    offers: Mapping[str, str]
     is_prompt: bool
     is_steady: bool
 

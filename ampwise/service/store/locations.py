@@ -1,7 +1,10 @@
 """What `--db` names: one site's SQLite file, a folder of such files, or PostgreSQL."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
+
+from filelock import FileLock, Timeout
 
 from ampwise.service.store.database import Store
 from evdata.errors import InputError, suggest
@@ -46,6 +49,19 @@ class SqliteFolder:
 
     def __init__(self, path: Path) -> None:
         self.path, self.label = path, str(path)
+        self._owner = FileLock(path / ".lock", thread_local=False)
+
+    def take(self) -> None:
+        """For one service. A second would take each new site that it came to first."""
+        self.make()
+        try:
+            self._owner.acquire(timeout=0)
+        except Timeout:
+            raise InputError(
+                f"{self.path}: another service uses it. Stop that one, or share PostgreSQL."
+            ) from None
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot be written ({error.strerror}).") from None
 
     def names(self) -> list[str]:
         return sorted(p.stem for p in self.path.glob("*.db") if not p.name.startswith("."))
@@ -69,7 +85,7 @@ class SqliteFolder:
         return Store(self.file_of(name), exclusive)
 
     def close(self) -> None:
-        pass
+        self._owner.release()
 
 
 class PostgresSites:
@@ -111,10 +127,11 @@ class PostgresSites:
 
 
 def is_url(db: str) -> bool:
-    """Raises InputError for another engine's, which would otherwise become a file's name."""
+    """Raises InputError for any other kind of address, which would become a file's name."""
     scheme, is_marked, _ = db.partition("://")
-    if is_marked and scheme not in _SCHEMES:
-        raise InputError(f"--db {scheme[:40]}://: use a path for SQLite, or postgresql://.")
+    is_meant = re.search(r"^postgres(ql)?:|(^|\s)(host|dbname|user|password|service)\s*=", db)
+    if (is_marked or is_meant) and scheme not in _SCHEMES:  # it may hold a password
+        raise InputError("--db: use a path for SQLite, or postgresql://USER@HOST:PORT/DATABASE.")
     return bool(is_marked)
 
 
@@ -132,7 +149,7 @@ def held_sites(location: Location, site: str | None) -> list[str]:
     """The one that is asked for, or else all. Raises InputError if there is none."""
     if not (names := location.names()):
         what = "there is no such database" if isinstance(location, SqliteFile) else "it has no site"
-        raise InputError(f"{location.label}: {what}. Name it with --db.")
+        raise InputError(f"{location.label}: {what}. Name another.")
     if site is None:
         return names
     if site not in names and not isinstance(location, SqliteFile):

@@ -22,6 +22,10 @@ BEGIN
     THEN RAISE 'this was written before' USING ERRCODE = 'AW002'; END IF;
     RAISE 'another process has taken the site' USING ERRCODE = 'AW001';
 END $$;
+CREATE FUNCTION ampwise.delete_rows() RETURNS trigger
+    LANGUAGE plpgsql
+    SET search_path TO 'ampwise'
+    AS $$ BEGIN DELETE FROM all_documents WHERE site = OLD.id; DELETE FROM all_models WHERE site = OLD.id; DELETE FROM all_sessions WHERE site = OLD.id; DELETE FROM all_load WHERE site = OLD.id; DELETE FROM all_decisions WHERE site = OLD.id; DELETE FROM all_prices WHERE site = OLD.id; DELETE FROM all_alerts WHERE site = OLD.id;  RETURN NULL; END $$;
 CREATE SEQUENCE ampwise.row_ids
     START WITH 1
     INCREMENT BY 1
@@ -150,7 +154,7 @@ CREATE TABLE ampwise.processes (
     url text NOT NULL,
     secret text NOT NULL,
     certificate text,
-    offers text[] NOT NULL,
+    offers json NOT NULL,
     offers_version integer NOT NULL,
     renewed timestamp with time zone NOT NULL,
     steady_from timestamp with time zone NOT NULL
@@ -228,7 +232,7 @@ INSERT INTO ampwise.all_sessions VALUES (7, 'car6', 'S2', NULL, 1569767757.92561
 INSERT INTO ampwise.all_sessions VALUES (8, 'car4', 'S0', NULL, 1569771773.310791, 1569798241.816142, 13.837243571439553, NULL, NULL, NULL, NULL, 0, 1, 'imported', 1);
 INSERT INTO ampwise.all_sessions VALUES (9, 'twin:2065174649', 'B', 'tag-2', 1569942000, 1569943200, 2.4600000000000364, NULL, NULL, 1, 7.68, 0.09999999999996367, 0, 'reported', 1);
 INSERT INTO ampwise.format VALUES (1);
-INSERT INTO ampwise.sites OVERRIDING SYSTEM VALUE VALUES (1, 'site', NULL, 69664551595725134, 1);
+INSERT INTO ampwise.sites OVERRIDING SYSTEM VALUE VALUES (1, 'site', NULL, 239970081376305072, 1);
 SELECT pg_catalog.setval('ampwise.row_ids', 1000010, true);
 SELECT pg_catalog.setval('ampwise.sites_id_seq', 1, true);
 ALTER TABLE ONLY ampwise.all_alerts
@@ -255,3 +259,4 @@ ALTER TABLE ONLY ampwise.sites
     ADD CONSTRAINT sites_pkey PRIMARY KEY (id);
 CREATE INDEX all_sessions_site_departure_idx ON ampwise.all_sessions USING btree (site, departure);
 CREATE INDEX all_sessions_site_session_id_idx ON ampwise.all_sessions USING btree (site, session_id);
+CREATE TRIGGER delete_rows AFTER DELETE ON ampwise.sites FOR EACH ROW EXECUTE FUNCTION ampwise.delete_rows();

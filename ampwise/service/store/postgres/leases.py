@@ -5,10 +5,11 @@ process deletes it, and only then may claim those sites. Renewing and deleting l
 one of the two fails. The process itself stops acting a second before that can happen.
 """
 
+import json
 import math
 import secrets
 import time
-from collections.abc import Collection
+from collections.abc import Mapping
 from typing import Any
 
 from ampwise.service.store.directory import Directory, Process
@@ -23,12 +24,12 @@ _PROBATION_S = 60  # after a lost lease, or a sick process would take sites and 
 
 _JOIN = """
 INSERT INTO processes VALUES (
-    %(id)s, %(url)s, %(secret)s, %(certificate)s, %(offers)s::text[], %(version)s, now(),
+    %(id)s, %(url)s, %(secret)s, %(certificate)s, %(offers)s, %(version)s, now(),
     now() + %(probation_s)s * interval '1 second'
 ) ON CONFLICT DO NOTHING
 """
 _OFFER = """
-UPDATE processes SET offers = %(offers)s::text[], offers_version = %(version)s WHERE id = %(id)s;
+UPDATE processes SET offers = %(offers)s, offers_version = %(version)s WHERE id = %(id)s;
 """
 _RENEW = "UPDATE processes SET renewed = now() WHERE id = %(id)s RETURNING id"
 _EVICT = """
@@ -59,7 +60,7 @@ class Lease:
         self.length_s, self.directory = LEASE_S, Directory()
         self._valid_until_s = self._lapsed_s = -math.inf
         self._has_joined = False
-        self._offers: list[str] = []
+        self._offers: Mapping[str, str] = {}
         self._version = 0
         self._mark: object = None
 
@@ -71,11 +72,11 @@ class Lease:
     def is_valid(self) -> bool:
         return self.left_s > 0
 
-    def renew(self, offers: Collection[str]) -> None:
+    def renew(self, offers: Mapping[str, str]) -> None:
         """Also reads the `directory`. If the lease was lost, a new one begins, with a new `id`."""
-        sent_s, is_new = _clock_s(), sorted(offers) != self._offers
+        sent_s, is_new = _clock_s(), offers != self._offers
         values = self._values()
-        values.update(offers=sorted(offers), version=self._version + is_new, probation_s=0)
+        values.update(offers=json.dumps(offers), version=self._version + is_new, probation_s=0)
         if self._has_joined and not self._query(_OFFER * is_new + _RENEW, values):
             self._valid_until_s, self._has_joined = -math.inf, False
             self.id, self._lapsed_s = secrets.token_hex(8), _clock_s()
@@ -84,7 +85,7 @@ class Lease:
             self._query(f"{_JOIN}; {_OFFER} {_RENEW}", values)
         elif not self.is_valid:
             self._lapsed_s = _clock_s()
-        self._has_joined, self._offers, self._version = True, values["offers"], values["version"]
+        self._has_joined, self._offers, self._version = True, offers, values["version"]
         # If the database was away, it was so for all. The others get a whole lease to come back.
         may_evict = _clock_s() - self._lapsed_s > LEASE_S
         if (mark := self._query(_EVICT * may_evict + _MARK, values)) != self._mark:
@@ -124,7 +125,7 @@ def _directory(rows: list[Any]) -> Directory:
     processes: list[Process] = []
     owners: dict[str, Process] = {}
     for name, url, secret, certificate, offers, *standing, owned in rows:
-        processes.append(Process(name, url, secret, certificate, frozenset(offers), *standing))
+        processes.append(Process(name, url, secret, certificate, offers, *standing))
         owners |= dict.fromkeys(owned, processes[-1])
     return Directory(tuple(processes), owners)
 

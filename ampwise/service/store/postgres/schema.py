@@ -14,10 +14,12 @@ LOST, REPEATED = "AW001", "AW002"  # the states that `begin_write` raises
 
 _SITE = "site integer NOT NULL DEFAULT current_setting('ampwise.site')::integer"
 _ID = "bigint NOT NULL DEFAULT nextval('row_ids')"
+_TABLES = ("documents", "models", "sessions", "load", "decisions", "prices", "alerts")
+_DELETIONS = "".join(f"DELETE FROM all_{table} WHERE site = OLD.id; " for table in _TABLES)
 _VIEWS = "".join(
     f"CREATE VIEW {table} AS SELECT * FROM all_{table} "
     "WHERE site = current_setting('ampwise.site')::integer;"
-    for table in ("documents", "models", "sessions", "load", "decisions", "prices", "alerts")
+    for table in _TABLES
 )
 # Times are Unix seconds, and truth values 0 or 1, as in SQLite.
 _CORE = f"""
@@ -26,7 +28,7 @@ CREATE TABLE format (version integer NOT NULL);
 INSERT INTO format VALUES (0);
 CREATE TABLE processes (
     id text PRIMARY KEY, url text NOT NULL, secret text NOT NULL, certificate text,
-    offers text[] NOT NULL, offers_version integer NOT NULL, renewed timestamptz NOT NULL,
+    offers json NOT NULL, offers_version integer NOT NULL, renewed timestamptz NOT NULL,
     steady_from timestamptz NOT NULL
 );
 CREATE TABLE sites (
@@ -77,6 +79,9 @@ CREATE TABLE all_alerts (
     since float8 NOT NULL, until float8 NOT NULL, rowid {_ID}, {_SITE}, PRIMARY KEY (site, rowid)
 );
 {_VIEWS}
+CREATE FUNCTION delete_rows() RETURNS trigger AS $$ BEGIN {_DELETIONS} RETURN NULL; END $$
+LANGUAGE plpgsql SET search_path = ampwise;
+CREATE TRIGGER delete_rows AFTER DELETE ON sites FOR EACH ROW EXECUTE FUNCTION delete_rows();
 """
 
 MIGRATIONS = [_CORE]
