@@ -61,6 +61,10 @@ def _serve_one(source: SiteSource, options: Options, listener: Listener, say: Sa
         listener.serve(app, bound)
 
 
+def _place_for_many(db: str) -> PostgresSites | SqliteFolder:
+    return PostgresSites(db) if is_url(db) else SqliteFolder(Path(db).expanduser())
+
+
 def _serve_many(site: str, options: Options, listener: Listener, say: Say) -> None:
     """Also one site on PostgreSQL, which another process may take over."""
     from ampwise.service.multisite.app import create_gateway
@@ -72,17 +76,8 @@ def _serve_many(site: str, options: Options, listener: Listener, say: Say) -> No
     logging.basicConfig()
     logging.getLogger().handlers[0].setFormatter(SiteFormatter())
     path = Path(site) if is_folder(site) else SiteSource(site).path
-    folder, tokens, db = (
-        SiteFolder(path, options.changes, listener.host),
-        listener.tokens(),
-        options.db,
-    )
-    with (
-        listener.bind() as bound,
-        closing(
-            PostgresSites(db) if is_url(db) else SqliteFolder(Path(db).expanduser())
-        ) as location,
-    ):
+    folder, tokens = SiteFolder(path, options.changes, listener.host), listener.tokens()
+    with listener.bind() as bound, closing(_place_for_many(options.db)) as location:
         if isinstance(location, PostgresSites):
             url = listener.url_for_peers(bound, options.advertise)
             ownership: Ownership = SharedOwnership(location, url, listener.certificate())
@@ -93,7 +88,7 @@ def _serve_many(site: str, options: Options, listener: Listener, say: Say) -> No
         faults = [entry.fault for entry in folder.entries.values()]
         if faults and all(faults):
             raise InputError(str(faults[0]) if folder.is_one_file else f"{path}: no site can run.")
-        sites = Sites(folder, ownership, WorkerPool(options.workers), listener.host, options.replay)
+        sites = Sites(folder, ownership, WorkerPool(options.workers), options.replay)
         server = listener.server(create_gateway(sites, tokens))
 
         def configs() -> list[SiteFile]:

@@ -29,7 +29,7 @@ async def two_sites(path, **sections):
     for name in "ab":
         (path / f"{name}.yaml").write_text(yaml.safe_dump(SITE | sections))
     (folder := SiteFolder(path, [], "127.0.0.1")).scan()
-    sites = Sites(folder, Ownership(SqliteFolder(path / "data")), WorkerPool(), "127.0.0.1", False)
+    sites = Sites(folder, Ownership(SqliteFolder(path / "data")), WorkerPool())
     listener = Listener(port=0)
     server, bound = listener.server(create_gateway(sites, Tokens())), listener.bind()
     url, serving = listener.url(bound), asyncio.create_task(server.serve([bound]))
@@ -91,7 +91,7 @@ async def test_no_profile_goes_out_once_the_site_is_lost(tmp_path, monkeypatch):
 
 @in_loop
 async def test_a_change_that_fails_only_at_the_start_is_gone_back_on(tmp_path, monkeypatch):
-    monkeypatch.setattr(sites_module, "SCAN_S", 0.01)
+    monkeypatch.setattr(sites_module, "_SCAN_S", 0.01)
     monkeypatch.setattr(
         sites_module, "warnings_of", lambda live: [] if live.hold_s > 200 else 1 / 0
     )

@@ -46,7 +46,7 @@ class SiteFolder:
     """
 
     def __init__(self, path: Path, changes: Sequence[tuple[str, Any]], host: str) -> None:
-        self.path, self._changes, self._host = path, changes, host
+        self.path, self._changes, self.host = path, changes, host
         self.is_one_file, self.is_readable = not path.is_dir(), True
         self.entries: dict[str, Entry] = {}
         self._by_path: dict[Path, Entry] = {}
@@ -115,7 +115,7 @@ class SiteFolder:
         """All that could refuse it at a start, so that a running site is not stopped in vain."""
         config.build_controller()
         if config.service.ocpp:
-            Logins(config, self._host)
+            Logins(config, self.host)
         if config.meter and config.meter.source:
             Source(config.meter.source, config)
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 class Process:
     """`offers` are the sites that it can run, each with a digest of its settings.
 
-    Others reach it at `url`, with `secret`.
-    It `is_prompt` if it has renewed its lease lately, and `is_steady` if it has not just lost one.
+    Others reach it at `url`, with `secret`. It `is_prompt` if it has renewed its lease lately, and
+    `is_steady` if it has not just lost one.
     """
 
     id: str
