@@ -77,6 +77,13 @@ def restore_state(controller: Controller, state: dict[str, Any]) -> list[Car]:
     cars = [_restore_car(visit["car"]) for visit in state["visits"]]
     placed = [car for car in cars if car.station_id in controller.site.index_of]
     controller.meter = meter = DemandMeter(controller.tariff, saved["now_s"])
+    controller._tracker.restored = {
+        car.session_id: SessionForecast(
+            *(Distribution(point, np.array(values)) for point, values in kept["forecast"])
+        )
+        for car, kept in zip(cars, state["visits"], strict=True)
+        if "forecast" in kept and car.station_id in controller.site.index_of
+    }
     controller.observe(Snapshot(datetime.fromtimestamp(meter.now_s, UTC), placed))
     for car, kept in zip(cars, state["visits"], strict=True):
         if (visit := controller.visits.get(car.session_id)) is not None:
@@ -141,9 +148,6 @@ def _restore_visit(visit: Visit, saved: dict[str, Any]) -> None:
     for key, value in saved["uptake"].items():
         if name := _ESTIMATE_KEYS.get(key):
             setattr(visit.draw_estimate, name, tuple(value) if isinstance(value, list) else value)
-    if "forecast" in saved:
-        predicted = (Distribution(point, np.array(values)) for point, values in saved["forecast"])
-        visit.forecast = SessionForecast(*predicted)
     visit.arrival_s = saved["arrival_s"]
     visit.held_back, visit.top_draw_a = saved["held_back"], saved["top_draw_a"]
     visit.top_energy_kwh = saved.get("top_energy_kwh", visit.car.energy_kwh)

@@ -28,6 +28,7 @@ class Changes:
 class Tracker:
     def __init__(self, site: Site, predictor: SessionPredictor) -> None:
         self.visits: dict[str, Visit] = {}
+        self.restored: dict[str, SessionForecast] = {}  # by session: these need no new prediction
         self._site = site
         self._predictor = predictor
 
@@ -93,7 +94,8 @@ class Tracker:
     def _welcome(self, car: Car) -> Visit:
         index = self._site.index_of[car.station_id]
         arrival_s = car.plugged_in_at.timestamp()
-        return Visit(car, self._site.chargers[index], index, self._forecast(car), arrival_s)
+        forecast = self.restored.pop(car.session_id, None) or self._forecast(car)
+        return Visit(car, self._site.chargers[index], index, forecast, arrival_s)
 
     def _forecast(self, car: Car) -> SessionForecast:
         try:

@@ -91,6 +91,7 @@ class LiveSite:
         self.shadow: ShadowSite | None = None
         self.jobs = Jobs()
         self._wiring = store.get("wiring")
+        learns_later &= not self.training.is_quick
         if not learns_later:
             self.training.fit()
         self._resume()

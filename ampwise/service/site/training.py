@@ -19,6 +19,7 @@ from predictors.session.records import finished_sessions
 logger = logging.getLogger(__name__)
 
 _MOST_PRUNED = 1.05  # a model has its own copy of the history, which pruning does not reach
+_FEW_SESSIONS = 80  # learning from fewer takes less time than starting a worker
 _SAVE = """
 INSERT INTO models VALUES ('session', ?, ?, ?) ON CONFLICT (name) DO UPDATE SET
     last_session = excluded.last_session, imported = excluded.imported, body = excluded.body
@@ -46,6 +47,7 @@ class Training:
         self._imported = count_imported(store)
         self._saved: object = self.predictor.trained  # of no session, so not worth storing
         ((session_count,),) = store.read_long("SELECT count(*) FROM sessions")
+        self.is_quick = session_count < _FEW_SESSIONS
         if session_count:
             controller.strategy.fit(read_for(store, controller.strategy), controller.site)
         is_fitted = not session_count or self._load_model(session_count)
