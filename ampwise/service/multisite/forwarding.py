@@ -23,6 +23,7 @@ from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import InvalidStatus, WebSocketException
 
 from ampwise.service.api.credentials import same_secret
+from ampwise.service.ocpp.endpoint import deny
 from ampwise.service.store.directory import Process
 
 logger = logging.getLogger(__name__)
@@ -82,8 +83,7 @@ class Forwarder:
             owner = task.result()
         except InvalidStatus as error:
             if (status := error.response.status_code) != MISDIRECTED:
-                challenge = error.response.headers.get("www-authenticate")
-                await deny(socket, status, {"WWW-Authenticate": challenge} if challenge else None)
+                await deny(socket, status)
             return status != MISDIRECTED
         except ValueError:  # a header or a protocol's name that cannot be sent
             await deny(socket, 400)
@@ -131,11 +131,6 @@ class Forwarder:
                 peer.url,
                 type(error).__name__,
             )
-
-
-async def deny(socket: WebSocket, status: int, headers: dict[str, str] | None = None) -> None:
-    with suppress(WebSocketDisconnect, OSError):
-        await socket.send_denial_response(Response(status_code=status, headers=headers))
 
 
 async def _ends_while(is_wanted: Callable[[], bool], *tasks: asyncio.Task[Any]) -> bool:

@@ -17,6 +17,7 @@ from ampwise.service.multisite.forwarding import MISDIRECTED, RESTARTING, Forwar
 from ampwise.service.multisite.log import current_site
 from ampwise.service.multisite.sites import Sites
 from ampwise.service.multisite.turns import Queues, TooManyError, Turns
+from ampwise.service.ocpp.endpoint import deny
 from ampwise.service.running import RunningSite
 from ampwise.service.store.directory import Process
 from evdata.log import quote as quoted
@@ -136,7 +137,7 @@ class Gateway:
         name, socket = scope["site"], WebSocket(scope, receive, send)
         until_s = time.monotonic() + WAIT_S
         if not scope["path"].startswith(f"{scope['root_path']}/ocpp/"):
-            return await forwarding.deny(socket, 404)
+            return await deny(socket, 404)
         while time.monotonic() < until_s and not self._sites.should_end():
             if site := self._sites.serving(name):
                 current_site.set(name)
@@ -148,9 +149,9 @@ class Gateway:
             elif answer := self._refusal(scope):
                 # As for an unknown charger, since whoever asks has not logged in.
                 status = MISDIRECTED if answer.status_code == MISDIRECTED else 404
-                return await forwarding.deny(socket, status)
+                return await deny(socket, status)
             await asyncio.sleep(_AGAIN_S)
-        await forwarding.deny(socket, 503)
+        await deny(socket, 503)
 
     def _peer_for(self, scope: Scope) -> Process | None:
         """Nothing is passed on twice, so no request goes round in a circle."""

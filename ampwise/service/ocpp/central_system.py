@@ -143,7 +143,7 @@ class CentralSystem:
     async def add_chargers(self, config: SiteFile) -> None:
         """`config` has all chargers as they were, and may have more, on other wiring."""
         rewiring = await asyncio.to_thread(self.live.prepare_rewiring, config)
-        records = await asyncio.to_thread(self.records.read_new, config)
+        records = await asyncio.to_thread(self.records.read_new, config, rewiring.site)
         async with self.control_loop.updating:
             self.live.rewire(rewiring)
             self.settings, self._sender.delay_s = config.ocpp, full_delay_s(config)

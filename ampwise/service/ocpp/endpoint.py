@@ -63,10 +63,10 @@ class Endpoint:
         is_vouched = name in logins.delegated and login is not None and login[0] == name.encode()
         if (station := central.stations.get(name)) is None:
             central.status.refuse(name[:_LONGEST_NAME], "it is unknown. Add it to the site file.")
-            await _deny(socket, 404)
+            await deny(socket, 404)
         elif denied and not is_vouched:
             central.status.refuse(name, denied)
-            await _deny(socket, 401)
+            await deny(socket, 401)
         elif not protocols:
             central.status.refuse(name, f"it speaks none of {', '.join(VERSIONS)}.")
             await socket.accept()  # OCPP-J wants the handshake completed, and then a close
@@ -106,11 +106,11 @@ class Endpoint:
                 station.backend.connection = "refused" if error.is_refusal else "down"
                 station.backend.fault, station.backend.failed_s = str(error), central.clock()
             if not (is_proven and central.lets_in_to_lower(station)):
-                return await _deny(socket, error.status)
+                return await deny(socket, error.status)
             protocol = protocol if protocol in protocols else protocols[0]
         try:
             if station.remote and self._relays.get(name) is not latest:
-                return await _deny(socket, 409)  # it gave this attempt up, and is connected
+                return await deny(socket, 409)  # it gave this attempt up, and is connected
             with suppress(WebSocketDisconnect, OSError):  # or it has only given up
                 link = await self._accept(socket, protocol)
                 await self._run_relay(socket, station, link, opened, protocol)
@@ -202,7 +202,7 @@ async def _listen(
     return _NORMAL
 
 
-async def _deny(socket: WebSocket, status: int) -> None:
+async def deny(socket: WebSocket, status: int) -> None:
     challenge = {"WWW-Authenticate": 'Basic realm="ocpp"'} if status == 401 else None
     with suppress(WebSocketDisconnect, OSError):  # it may have given up while we dialled
         await socket.send_denial_response(Response(status_code=status, headers=challenge))

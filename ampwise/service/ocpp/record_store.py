@@ -10,6 +10,7 @@ from ampwise.service.ocpp.snapshots import session_id
 from ampwise.service.ocpp.station import Station
 from ampwise.service.site.live import LiveSite
 from ampwise.service.store.documents import as_document, load_document
+from controller.site import Site
 from siteconfig.site_file import SiteFile
 
 _LOGGED_PER_CONNECTOR = 4
@@ -20,14 +21,14 @@ class RecordStore:
     def __init__(self, live: LiveSite) -> None:
         self._live = live
         self.stations: dict[str, Station] = {}
-        self.place_stations(self.read_new(live.config))
+        self.place_stations(self.read_new(live.config, live.site))
         self._late: set[asyncio.Task[bool]] = set()
         self._turn = asyncio.Lock()
         self._begun = self._stored = 0
 
-    def read_new(self, config: SiteFile) -> dict[str, ChargerRecord]:
+    def read_new(self, config: SiteFile, site: Site) -> dict[str, ChargerRecord]:
         """Of the chargers that are not placed yet. It waits for the database."""
-        names = config.ocpp.all_chargers(config.build_site().index_of).keys() - self.stations.keys()
+        names = config.ocpp.all_chargers(site.index_of).keys() - self.stations.keys()
         store = self._live.store
         return {name: load_document(store, _FOLDER + name, ChargerRecord) for name in names}
 

@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Annotated
 
-from fastapi import APIRouter, Depends, Request, Response, WebSocket
+from fastapi import APIRouter, Depends, Request, WebSocket
 
 from ampwise.service.errors import ConflictError, NotFoundError, StorageError
 from ampwise.service.ocpp import no_transaction, remote_control
 from ampwise.service.ocpp.central_system import CentralSystem
+from ampwise.service.ocpp.endpoint import deny
 from ampwise.service.ocpp.relay import backend_profiles
 from ampwise.service.ocpp.station import Station
 from ampwise.service.ocpp.status import ChargerReport, report_of
@@ -36,7 +37,7 @@ Central = Annotated[CentralSystem, Depends(_central)]
 @router.websocket("/ocpp/{name:path}")
 async def charger(socket: WebSocket, name: str) -> None:
     if socket.state.endpoint is None:
-        return await socket.send_denial_response(Response(status_code=404))
+        return await deny(socket, 404)
     await socket.state.endpoint.serve(socket, name)
 
 
